@@ -1,0 +1,18 @@
+"""Convex multi-view matrix completion with overlapping trace norms. Arrays in, arrays out."""
+
+from solvers.admm import Schedule
+from solvers.driver import ConvergenceWarning, solve, zero_thresholds
+from solvers.inputs import Penalties, View
+from solvers.losses import Loss
+from solvers.solution import Solution
+
+__all__ = [
+    "ConvergenceWarning",
+    "Loss",
+    "Penalties",
+    "Schedule",
+    "Solution",
+    "View",
+    "solve",
+    "zero_thresholds",
+]

@@ -1,0 +1,160 @@
+"""Runs an algorithm until the duality gap is small: precision, warm starts and when to look at the gap."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from numbers import Integral
+
+import numpy as np
+
+from solvers import certificate
+from solvers.admm import Admm, Schedule
+from solvers.apg import Apg
+from solvers.inputs import Penalties, View, require_positive
+from solvers.iterate import Algorithm, Factors, Iterate
+from solvers.problem import Problem
+from solvers.solution import Solution
+from solvers.spectral import bound_norm
+
+_FIRST_CHECK = 5
+_LONGEST_WAIT = 25
+_STALLED_CHECKS = 4
+
+
+class ConvergenceWarning(UserWarning):
+    """The iteration limit came before the duality gap reached the tolerance."""
+
+
+def solve(
+    views: Sequence[View],
+    penalties: Penalties,
+    method: str = "admm",
+    tol: float = 1e-4,
+    intercept: bool = False,
+    *,
+    max_iter: int = 5000,
+    warm_start: Solution | None = None,
+    schedule: Schedule | None = None,
+) -> Solution:
+    """Minimise λ₀‖X₀‖_* + Σₖ (λₖ‖Xₖ‖_* + αₖ‖Sₖ‖₁ + wₖ Σ loss(PₖX₀ + Xₖ + Sₖ + bₖ, Yₖ)) over observed cells.
+
+    `method` is "admm" or "apg", and `tol` the relative duality gap to stop at. `warm_start` is a solution
+    for views of the same shapes and losses. `schedule` replaces ADMM's adaptive μ with the paper's.
+    """
+    _check_options(method, tol, max_iter, schedule)
+    problem = Problem(views, penalties, intercept)
+    iterate = _cold_start(problem) if warm_start is None else _warm_start(problem, warm_start)
+    floor = max(1e-10 * abs(problem.data_term(np.zeros(problem.shape))), 1e-300)
+
+    def start(working: Problem, at: Iterate) -> Algorithm:
+        return Admm(working, at, tol, schedule) if method == "admm" else Apg(working, at, tol)
+
+    working = problem.astype(np.float32) if schedule is None and _float32_suffices(problem, tol) else problem
+    algorithm = start(working, iterate)
+    progress = _Progress(tol)
+    n_iter = 0
+    while True:
+        for _ in range(min(progress.wait, max_iter - n_iter)):
+            algorithm.step()
+            n_iter += 1
+        iterate = algorithm.iterate()
+        bounds = certificate.estimate(working, iterate, floor)
+        if bounds.gap <= tol or n_iter == max_iter:
+            bounds = certificate.certify(problem, iterate, floor, tol)
+            if bounds.gap <= tol or n_iter == max_iter:
+                break
+        progress.record(bounds.gap)
+        if progress.stalled and working is not problem:
+            working, algorithm = problem, start(problem, iterate)
+
+    converged = bounds.gap <= tol
+    if not converged:
+        message = f"stopped after {n_iter} iterations with a gap of {bounds.gap:.2e}, above tol={tol:g}"
+        warnings.warn(f"{method} {message}; raise max_iter or tol", ConvergenceWarning, stacklevel=2)
+    return Solution(problem, iterate, bounds, n_iter, converged)
+
+
+def zero_thresholds(views: Sequence[View], intercept: bool = False) -> Penalties:
+    """The smallest penalties at which every block is zero: the norms of the loss's gradient there."""
+    problem = Problem(views, Penalties(), intercept)
+    gradient = _cold_start(problem).prediction(problem)
+    problem.gradient(gradient, out=gradient)
+    tiny = float(np.finfo(np.float64).tiny)  # constant data has zero thresholds, but penalties are positive
+
+    def norm(rows: slice) -> float:
+        return max(bound_norm(gradient[rows], gradient[rows, :0], slack=1e-9), tiny)
+
+    return Penalties(
+        shared=norm(slice(None)),
+        specific=[norm(rows) for rows in problem.view_rows],
+        sparse=[max(float(np.abs(gradient[rows]).max()), tiny) for rows in problem.view_rows],
+    )
+
+
+class _Progress:
+    """A look at the gap costs about two iterations, so wait until its trend says that it may be small."""
+
+    def __init__(self, tol: float) -> None:
+        self.wait = _FIRST_CHECK
+        self._tol = tol
+        self._gaps: list[float] = []
+
+    def record(self, gap: float) -> None:
+        needed = float(self.wait)
+        if self._gaps and self._tol < gap < self._gaps[-1]:
+            needed *= math.log(gap / self._tol) / math.log(self._gaps[-1] / gap)
+        self.wait = math.ceil(min(max(needed, 2), 2 * self.wait, _LONGEST_WAIT))
+        self._gaps.append(gap)
+
+    @property
+    def stalled(self) -> bool:
+        earlier, recent = self._gaps[:-_STALLED_CHECKS], self._gaps[-_STALLED_CHECKS:]
+        return bool(earlier) and not min(recent) < 0.9 * min(earlier)
+
+
+def _check_options(method: str, tol: float, max_iter: int, schedule: Schedule | None) -> None:
+    if method not in ("admm", "apg"):
+        raise ValueError(f"unknown method {method!r}; choose admm or apg")
+    if schedule is not None and method != "admm":
+        raise ValueError("a schedule sets ADMM's μ, so it needs method='admm'")
+    if not isinstance(max_iter, Integral) or max_iter < 1:
+        raise ValueError(f"max_iter must be a whole number of at least 1, not {max_iter!r}")
+    require_positive("tol", tol)
+
+
+def _float32_suffices(problem: Problem, tol: float) -> bool:
+    """Rounding the data must move the dual norms by much less than tol, and squares must not overflow."""
+    if any(part.loss.curvature is None for part in problem.segments):
+        return False
+    largest = max(float(problem.targets.max()), -float(problem.targets.min()))
+    weights = [part.weight for part in problem.segments]
+    if tol < 1e-5 or not all(1e-6 < size < 1e6 for size in (largest, *weights)):
+        return False
+    typical = float(np.linalg.norm(problem.targets)) / math.sqrt(min(problem.shape))
+    rounding = float(np.finfo(np.float32).eps) * typical * max(weights)
+    return all(rounding < 0.1 * tol * block.penalty < 1e12 for block in problem.blocks)
+
+
+def _cold_start(problem: Problem) -> Iterate:
+    return Iterate({}, problem.best_intercept())
+
+
+def _warm_start(problem: Problem, solution: Solution) -> Iterate:
+    if not isinstance(solution, Solution):
+        raise TypeError("warm_start must be a Solution")
+    earlier, iterate = solution._problem, solution._iterate
+    if earlier.shape != problem.shape or [rows.tolist() for rows in earlier.column_rows] != [
+        rows.tolist() for rows in problem.column_rows
+    ]:
+        raise ValueError("warm_start must come from views of the same shapes and losses")
+    if not problem.intercept:
+        return replace(iterate, intercept=np.zeros(problem.shape[0]))
+    if earlier.intercept:
+        return iterate
+    # Both algorithms rely on centred blocks when there is an intercept.
+    centred = {
+        view: Factors(part.left, part.right - part.right.mean(axis=1, keepdims=True))
+        for view, part in iterate.factors.items()
+    }
+    return Iterate(centred, problem.best_intercept())

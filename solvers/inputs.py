@@ -1,0 +1,80 @@
+"""What a caller passes in: the views and the penalties."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from solvers.arrays import Array
+from solvers.losses import CellLoss, Loss, resolve
+
+
+def require_positive(name: str, value: object) -> float:
+    if not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise ValueError(f"{name} must be a positive, finite number, not {value!r}")
+    return float(value)
+
+
+class View:
+    """One table, samples × features with NaN for a missing cell.
+
+    `loss` is "squared", "logistic" (labels 0/1 or ±1), a `Loss`, or a list of these, one per column.
+    """
+
+    def __init__(
+        self, data: ArrayLike, loss: str | Loss | Sequence[str | Loss] = "squared", weight: float = 1.0
+    ) -> None:
+        if np.iscomplexobj(data):
+            raise ValueError("a view must hold real numbers, not complex ones")
+        self.data: Array = np.ma.filled(np.asanyarray(data, dtype=np.float64), np.nan)
+        self.loss = loss
+        self.weight = require_positive("a view's weight", weight)
+        if self.data.ndim != 2 or self.data.size == 0:
+            raise ValueError(f"a view must be a non-empty samples × features array, not {self.data.shape}")
+        if np.isinf(self.data).any():
+            row, column = np.argwhere(np.isinf(self.data))[0]
+            raise ValueError(f"infinite value in row {row}, column {column}; write missing cells as NaN")
+        columns_by_loss(self)
+
+
+def columns_by_loss(view: View) -> list[tuple[CellLoss, list[int]]]:
+    """Each distinct loss of the view, with the columns that use it."""
+    width = view.data.shape[1]
+    if isinstance(view.loss, str) or not isinstance(view.loss, Sequence | np.ndarray):
+        return [(resolve(view.loss), list(range(width)))]
+    if len(view.loss) != width:
+        raise ValueError(f"{len(view.loss)} losses were given for {width} columns")
+    groups: dict[str | int, list[int]] = {}
+    for column, loss in enumerate(view.loss):
+        groups.setdefault(loss if isinstance(loss, str) else id(loss), []).append(column)
+    return [(resolve(view.loss[columns[0]]), columns) for columns in groups.values()]
+
+
+PerView = float | Sequence[float | None] | None
+
+
+@dataclass(frozen=True)
+class Penalties:
+    """λ₀, the λₖ and the αₖ. None leaves a block out; a single number serves every view."""
+
+    shared: float | None = None
+    specific: PerView = None
+    sparse: PerView = None
+
+    def __post_init__(self) -> None:
+        for name in ("shared", "specific", "sparse"):
+            given = getattr(self, name)
+            for value in given if name != "shared" and np.iterable(given) else [given]:
+                if value is not None:
+                    require_positive(f"the {name} penalty (None leaves the block out)", value)
+
+
+def per_view(name: str, penalty: PerView, n_views: int) -> list[float]:
+    """One penalty for each view; infinity stands for a block that is left out."""
+    values = list(penalty) if isinstance(penalty, Sequence | np.ndarray) else [penalty] * n_views
+    if len(values) != n_views:
+        raise ValueError(f"{len(values)} {name} penalties were given for {n_views} views")
+    return [math.inf if value is None else float(value) for value in values]

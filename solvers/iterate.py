@@ -1,0 +1,61 @@
+"""A point of the optimization, in the form that both algorithms start from and report."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from solvers.arrays import Array, row_norms
+from solvers.problem import Problem
+
+
+@dataclass(frozen=True)
+class Factors:
+    """The matrix left @ right, with nearly orthogonal columns on the left and rows on the right."""
+
+    left: Array  # features × rank
+    right: Array  # rank × samples
+
+    @classmethod
+    def zero(cls, n_features: int, n_samples: int) -> "Factors":
+        return cls(np.zeros((n_features, 0)), np.zeros((0, n_samples)))
+
+    @property
+    def rank(self) -> int:
+        return len(self.right)
+
+    def astype(self, dtype: DTypeLike) -> "Factors":
+        return Factors(self.left.astype(dtype, copy=False), self.right.astype(dtype, copy=False))
+
+    def dense(self) -> Array:
+        return self.left @ self.right
+
+    def trace_norm(self) -> float:
+        """An upper bound by the triangle inequality, exact for orthogonal factors."""
+        return float(row_norms(self.left.T) @ row_norms(self.right))
+
+
+@dataclass(frozen=True)
+class Iterate:
+    factors: dict[int | None, Factors]  # by view; None is the shared block
+    intercept: Array
+    dual: Array | None = None  # the multiplier G, which tends to the loss's gradient
+    mu: float | None = None
+
+    def block(self, view: int | None, rows: slice, n_samples: int) -> Factors:
+        return self.factors.get(view) or Factors.zero(rows.stop - rows.start, n_samples)
+
+    def prediction(self, problem: Problem) -> Array:
+        total = np.empty(problem.shape, problem.dtype)
+        total[:] = self.intercept[:, None]
+        for block in problem.blocks:
+            if block.view in self.factors:
+                total[block.rows] += self.factors[block.view].astype(problem.dtype).dense()
+        return total
+
+
+class Algorithm(Protocol):
+    def step(self) -> None: ...
+
+    def iterate(self) -> Iterate: ...
