@@ -1,0 +1,44 @@
+"""Derivative-free tuning of any objective, and tuned multi-view matrix completion."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from tuner.errors import InputError, RunError
+    from tuner.optimizers import Optimizer
+    from tuner.space import Choice, Float, Int, Space
+    from tuner.study import optimize
+    from tuner.trials import Result, Trial
+
+__all__ = [
+    "Choice",
+    "Float",
+    "InputError",
+    "Int",
+    "Optimizer",
+    "Result",
+    "RunError",
+    "Space",
+    "Trial",
+    "optimize",
+]
+
+# Loaded on first use, so that `tuner --help` and worker processes start fast.
+_HOMES = {
+    "errors": ["InputError", "RunError"],
+    "optimizers": ["Optimizer"],
+    "space": ["Choice", "Float", "Int", "Space"],
+    "study": ["optimize"],
+    "trials": ["Result", "Trial"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"tuner.{module}"), name)
+    raise AttributeError(f"module 'tuner' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,156 @@
+"""The coordinator: asks for points, hands them to workers, and stores each result as it arrives."""
+
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from tuner.errors import RunError
+from tuner.interrupts import Interrupts
+from tuner.proposals import Proposer
+from tuner.store import Store
+from tuner.trials import Outcome, State, Trial
+from tuner.workers import Pool
+
+Callback = Callable[[Trial], object]
+
+_FAILURES_TO_GIVE_UP = 8
+_POLL_SECONDS = 0.2
+
+
+@dataclass(frozen=True)
+class Budget:
+    n_trials: int
+    timeout: float | None
+    patience: int | None
+
+
+class Loop:
+    """One run of a study.
+
+    For the same seed to give the same trials, what the optimizer knows must not depend on which worker is
+    faster. So results are told in the order of their launch, and exactly `lag` launches late: new points are
+    chosen with that many still pending. Workers wait only when a trial outlasts `lag` of its successors.
+    """
+
+    def __init__(
+        self, store: Store, pool: Pool, proposer: Proposer, budget: Budget, callbacks: Sequence[Callback]
+    ) -> None:
+        self._store, self._pool, self._proposer = store, pool, proposer
+        self._budget, self._callbacks = budget, callbacks
+        self._untold: deque[int] = deque()  # our trials, in the order of their launch
+        self._foreign: list[int] = []  # unfinished trials of other runs
+        self._n_noted = 0
+        self._running: set[int] = set()
+        self._failures: list[Trial] = []
+        self._stopped = self._exhausted = self._succeeded = False
+
+    def run(self, seed: int, reproducible: bool) -> None:
+        self._deadline = None if self._budget.timeout is None else time.monotonic() + self._budget.timeout
+        in_order = reproducible and self._proposer.learns and self._pool.size > 1
+        self._lag = 2 * self._pool.size - 1 if in_order else None
+        self._proposer.start(seed, len(self._store.trials))
+        with Interrupts() as self._interrupts, self._store, self._pool:
+            try:
+                self._work()
+            except KeyboardInterrupt:
+                for number, outcome in self._pool.arrived():
+                    self._store.finish(number, outcome)
+                raise
+        if self._failures and not self._succeeded:
+            raise _all_failed(self._failures)
+
+    def _work(self) -> None:
+        while True:
+            while len(self._running) < self._pool.size and (trial := self._next_trial()):
+                self._untold.append(trial.number)
+                self._running.add(trial.number)
+                self._pool.submit(trial.number, trial.params)
+            # Waiting for other runs gives everyone the whole result, and someone to take over if one dies.
+            if not self._running and (self._stopped or self._hopeless or not self._foreign):
+                return
+            with self._interrupts.allowed():
+                self._pool.wait(_POLL_SECONDS if self._foreign else None)
+            self._record(self._pool.arrived())
+
+    def _next_trial(self) -> Trial | None:
+        while True:
+            self._catch_up()
+            if not self._tell_ours() or self._should_stop():
+                return None
+            for number in self._foreign:
+                if trial := self._store.adopt(number):
+                    self._foreign.remove(number)
+                    return trial
+            if self._exhausted or len(self._store.trials) >= self._budget.n_trials:
+                return None
+            with self._interrupts.allowed():
+                params = self._proposer.ask(
+                    [self._store.trials[n].params for n in (*self._foreign, *self._untold)]
+                )
+            self._exhausted = params is None
+            if params is not None and (trial := self._store.begin(params, self._budget.n_trials)):
+                self._note_trials(ours=trial.number)
+                return trial
+
+    def _catch_up(self) -> None:
+        """Tell the optimizer what other runs, earlier or concurrent, have finished."""
+        self._store.refresh()
+        self._note_trials()
+        trials = [self._store.trials[number] for number in self._foreign]
+        self._foreign = [trial.number for trial in trials if not trial.finished]
+        for trial in trials:
+            if trial.finished:
+                self._succeeded |= trial.state is State.COMPLETE
+                self._proposer.tell(trial)
+
+    def _note_trials(self, ours: int | None = None) -> None:
+        for trial in self._store.trials[self._n_noted :]:
+            self._proposer.note(trial.params)
+            if trial.number != ours:
+                self._foreign.append(trial.number)
+        self._n_noted = len(self._store.trials)
+
+    def _tell_ours(self) -> bool:
+        """Tell the results that are due. False if one of them is still running."""
+        if self._lag is None:
+            due = [number for number in self._untold if number not in self._running]
+        else:
+            due = list(self._untold)[: -self._lag]
+        if self._running.intersection(due):
+            return False
+        for number in due:
+            self._untold.remove(number)
+            self._proposer.tell(self._store.trials[number])
+        return True
+
+    def _should_stop(self) -> bool:
+        patience = self._budget.patience
+        self._stopped |= self._deadline is not None and time.monotonic() >= self._deadline
+        self._stopped |= (
+            patience is not None and bool(self._proposer.best) and self._proposer.since_best >= patience
+        )
+        # Not a lasting stop: failures are often quick, and a slower trial may yet succeed.
+        return self._stopped or self._hopeless
+
+    @property
+    def _hopeless(self) -> bool:
+        return not self._succeeded and len(self._failures) >= _FAILURES_TO_GIVE_UP
+
+    def _record(self, arrivals: list[tuple[int, Outcome]]) -> None:
+        trials = [self._store.finish(number, outcome) for number, outcome in arrivals]
+        for trial in trials:
+            self._running.remove(trial.number)
+            self._succeeded |= trial.state is State.COMPLETE
+            if not self._succeeded:
+                self._failures.append(trial)
+            for callback in self._callbacks:
+                self._stopped |= callback(trial) is True
+
+
+def _all_failed(failures: list[Trial]) -> RunError:
+    first = min(failures, key=lambda trial: trial.number)
+    cause = first.details.get("traceback") or first.details.get("reason")
+    return RunError(
+        f"no trial succeeded, after {len(failures)} failed. Trial {first.number}, at {first.params}:\n{cause}"
+    )

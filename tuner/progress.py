@@ -1,0 +1,42 @@
+"""Progress on standard error: a bar in a terminal or notebook, a few plain lines in a log."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+from tuner.loop import Callback
+from tuner.trials import State, Trial, best_of
+
+
+@contextmanager
+def progress_bar(name: str, trials: Sequence[Trial], total: int, direction: str) -> Iterator[Callback]:
+    console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+    live = console.is_terminal or console.is_jupyter
+    done = sum(trial.finished for trial in trials)
+    failed = sum(trial.state is State.FAILED for trial in trials)
+    best = best_of(trials, direction)
+    if done:
+        console.print(f"{name}: resuming with {done} of {total} trials done")
+
+    def status() -> str:
+        return (f"best {best.value:.6g}" if best else "no value yet") + (
+            f", {failed} failed" if failed else ""
+        )
+
+    def update(trial: Trial) -> None:
+        nonlocal done, failed, best
+        done, failed = done + 1, failed + (trial.state is State.FAILED)
+        best = best_of([best or trial, trial], direction)
+        bar.update(task, completed=done, status=status())
+        if not live and (done % max(total // 5, 1) == 0 or done == total):
+            console.print(f"{name}: {done}/{total} trials, {status()}")
+
+    label, state = (
+        TextColumn(text, markup=False) for text in ("{task.description}", "{task.fields[status]}")
+    )
+    columns = label, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), state
+    with Progress(*columns, console=console, disable=not live or done >= total, redirect_stdout=False) as bar:
+        task = bar.add_task(name, total=total, completed=done, status=status())
+        yield update

@@ -1,0 +1,80 @@
+"""The promises that hold for every optimizer: starting points first, valid points only, and none twice."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from tuner.errors import InputError, RunError
+from tuner.optimizers import Optimizer
+from tuner.space import Key, Params, Space, all_points, checked_point, key_of, point_count
+from tuner.trials import State, Trial
+
+_REPEATS_ALLOWED = 3
+_NEARBY_RADII = np.geomspace(0.02, 1, 40)
+
+
+class Proposer:
+    def __init__(self, optimizer: Optimizer, space: Space, direction: str, starts: Sequence[Params]) -> None:
+        self._optimizer, self._space, self._starts = optimizer, space, list(starts)
+        self._sign = 1 if direction == "minimize" else -1
+        self._seen: set[Key] = set()
+        self.learns: bool = getattr(optimizer, "learns", True)
+        self.best: Trial | None = None  # among the trials told
+        self.since_best = 0
+
+    def start(self, seed: int, n_stored: int) -> None:
+        """The stream depends on how far the study got, so that a resume does not replay its first points."""
+        self._random = np.random.default_rng([seed, n_stored])
+        self._replays_allowed = n_stored  # a sampler seeded by the user does replay them
+        self._optimizer.start(self._space, int(self._random.integers(2**31)))
+
+    def note(self, params: Params) -> None:
+        self._seen.add(key_of(params))
+
+    def tell(self, trial: Trial) -> None:
+        value = math.nan if trial.value is None else self._sign * trial.value
+        self.since_best += 1
+        if trial.state is State.COMPLETE and (
+            self.best is None or value < self._sign * (self.best.value or 0)
+        ):
+            self.best, self.since_best = trial, 0
+        if self._space.axes:
+            self._optimizer.tell(dict(trial.params), value)
+
+    def ask(self, pending: Sequence[Params]) -> Params | None:
+        if len(self._seen) >= point_count(self._space):
+            return None
+        while self._starts:
+            if self._is_new(params := self._starts.pop(0)):
+                return params
+        if not self._space.axes:
+            return self._space.from_unit([])
+        repeats = 0
+        while (proposal := self._optimizer.ask(pending)) is not None:
+            try:
+                params = checked_point(self._space, proposal)
+            except InputError as error:
+                raise RunError(f"the optimizer proposed a point outside the space: {error}") from None
+            if self._is_new(params):
+                return params
+            if self._replays_allowed:
+                self._replays_allowed -= 1
+            elif (repeats := repeats + 1) > _REPEATS_ALLOWED:
+                return self._new_point_near(params)
+        return None
+
+    def _is_new(self, params: Params) -> bool:
+        return key_of(params) not in self._seen
+
+    def _new_point_near(self, params: Params) -> Params | None:
+        centre = self._space.to_unit(params)
+        for radius in _NEARBY_RADII:
+            nearby = self._space.from_unit(
+                self._random.uniform(np.maximum(centre - radius, 0), np.minimum(centre + radius, 1))
+            )
+            if self._is_new(nearby):
+                return nearby
+        if point_count(self._space) == math.inf:
+            return None  # a range so narrow that its floating-point numbers have run out
+        return next(filter(self._is_new, all_points(self._space)), None)

@@ -1,0 +1,240 @@
+"""Parameter ranges, and their map to the unit cube that optimizers search."""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tuner.errors import InputError, unknown
+
+Params = dict[str, Any]
+Key = tuple[Any, ...]
+
+_LARGEST_EXACT_INTEGER = 2**53  # the store keeps parameters as doubles
+
+
+@dataclass(frozen=True)
+class _Range:
+    low: float
+    high: float
+    log: bool = False
+    step: float | None = None
+
+    def __post_init__(self) -> None:
+        for bound in (self.low, self.high):
+            if isinstance(bound, bool) or not isinstance(bound, Real) or not math.isfinite(bound):
+                raise InputError(f"the bounds of a range must be finite numbers, not {bound!r}")
+        if self.low > self.high:
+            raise InputError(f"low ({self.low}) is above high ({self.high}); swap them")
+        if self.log and self.low <= 0:
+            raise InputError(f"a log range must be above zero, but low is {self.low}; raise low or drop log")
+        if self.step is not None and not (isinstance(self.step, Real) and 0 < self.step < math.inf):
+            raise InputError(f"step must be a positive number, not {self.step!r}")
+
+    def _store_as(self, kind: type) -> None:
+        for name in ("low", "high", "step"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, kind(getattr(self, name)))
+
+    @property
+    def size(self) -> float:
+        """How many values there are."""
+        if self.step is None:
+            return 1 if self.low == self.high else math.inf
+        return math.floor((self.high - self.low) / self.step + 1e-9) + 1
+
+    def nth(self, index: int) -> Any:
+        value = self.low + index * (self.step or 0)
+        return value if isinstance(value, int) or not index else min(round(value, self._digits), self.high)
+
+    @property
+    def _digits(self) -> int:
+        """Enough decimals to keep every step, few enough to turn 0.30000000000000004 into 0.3."""
+        return 14 - math.ceil(math.log10(max(abs(self.low), abs(self.high))))
+
+    def _edges(self) -> tuple[float, float]:
+        """Half a step beyond each end, so that every discrete value owns an equal share."""
+        low, high = self.low, self.high
+        if self.step is not None:
+            low, high = low - self.step / 2, self.nth(int(self.size) - 1) + self.step / 2
+        return (math.log(low), math.log(high)) if self.log else (low, high)
+
+    def to_unit(self, value: Any) -> float:
+        low, high = self._edges()
+        return ((math.log(value) if self.log else value) - low) / (high - low)
+
+    def from_unit(self, position: float) -> Any:
+        if not 0 < position < 1:
+            return (
+                self.low
+                if position <= 0
+                else self.high
+                if self.step is None
+                else self.nth(int(self.size) - 1)
+            )
+        low, high = self._edges()
+        value = low + float(position) * (high - low)
+        return self._nearest(math.exp(value) if self.log else value)
+
+    def _nearest(self, value: float) -> Any:
+        if self.step is None:
+            return min(max(float(value), self.low), self.high)
+        return self.nth(min(max(round((value - self.low) / self.step), 0), int(self.size) - 1))
+
+    def check(self, value: Any) -> Any:
+        if isinstance(value, Real) and math.isfinite(value):
+            nearest = self._nearest(float(value))
+            if abs(nearest - value) <= 1e-9 * (self.step or abs(nearest)):
+                return nearest
+        raise InputError(f"{value!r} is not in {self}")
+
+
+@dataclass(frozen=True)
+class Float(_Range):
+    """Real numbers from `low` to `high`, both included. `log` searches by ratios; `step` makes a lattice."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.log and self.step is not None:
+            raise InputError("a log range cannot have a step; list the values as a Choice")
+        self._store_as(float)
+
+
+@dataclass(frozen=True)
+class Int(_Range):
+    """Whole numbers from `low` to `high`, both included."""
+
+    step: int = 1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for number in (self.low, self.high, self.step):
+            if number != int(number) or abs(number) > _LARGEST_EXACT_INTEGER:
+                raise InputError(f"an Int range needs whole numbers up to 2^53, not {number!r}; use a Float")
+        if self.log and self.step != 1:
+            raise InputError("a log range cannot have a step; list the values as a Choice")
+        self._store_as(int)
+
+
+@dataclass(frozen=True, init=False)
+class Choice:
+    """One of a list of strings, numbers, booleans or None."""
+
+    values: tuple[Any, ...]
+
+    def __init__(self, values: Iterable[Any]) -> None:
+        if isinstance(values, str | set | frozenset) or not isinstance(values, Iterable):
+            raise InputError(f"a Choice takes a list of values, not {values!r}")
+        plain = tuple(value.item() if isinstance(value, np.generic) else value for value in values)
+        for value in plain:
+            if not isinstance(value, str | int | float | None) or value != value:
+                raise InputError(
+                    f"a study can store only strings, numbers, booleans and None as choices, not {value!r}; "
+                    "choose among names and look the object up in the objective"
+                )
+        if not plain or len(set(plain)) < len(plain):
+            raise InputError(f"a Choice needs at least one value, and no two equal: {list(plain)}")
+        object.__setattr__(self, "values", plain)
+
+    @property
+    def size(self) -> float:
+        return len(self.values)
+
+    def nth(self, index: int) -> Any:
+        return self.values[index]
+
+    def to_unit(self, value: Any) -> float:
+        return (self.values.index(value) + 0.5) / len(self.values)
+
+    def from_unit(self, position: float) -> Any:
+        return self.values[min(max(int(position * len(self.values)), 0), len(self.values) - 1)]
+
+    def check(self, value: Any) -> Any:
+        if value not in self.values:
+            raise InputError(f"{value!r} is not in {self}")
+        return self.values[self.values.index(value)]
+
+
+Parameter = Float | Int | Choice
+
+
+class Space(Mapping[str, Parameter]):
+    """Named parameters, as an optimizer receives them.
+
+    The unit cube has one axis for each parameter with more than one value, in the order of `axes`.
+    """
+
+    def __init__(self, parameters: Mapping[str, Parameter]) -> None:
+        if not isinstance(parameters, Mapping) or not parameters:
+            raise InputError("the space must be a dict with at least one Float, Int or Choice")
+        for name, parameter in parameters.items():
+            if not isinstance(name, str) or not isinstance(parameter, Parameter):
+                raise InputError(
+                    f"the space maps names to Float, Int or Choice, not {name!r} to {parameter!r}"
+                )
+        self._parameters = dict(parameters)
+        self.axes = {name: parameter for name, parameter in parameters.items() if parameter.size > 1}
+
+    def __getitem__(self, name: str) -> Parameter:
+        return self._parameters[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._parameters)
+
+    def __len__(self) -> int:
+        return len(self._parameters)
+
+    def to_unit(self, params: Params) -> NDArray[np.float64]:
+        return np.array([parameter.to_unit(params[name]) for name, parameter in self.axes.items()])
+
+    def from_unit(self, position: Sequence[float] | NDArray[np.float64]) -> Params:
+        """The nearest valid point; positions outside the cube are clipped."""
+        positions = dict(zip(self.axes, position, strict=True))
+        return {name: parameter.from_unit(positions.get(name, 0)) for name, parameter in self.items()}
+
+
+def point_count(space: Space) -> float:
+    sizes = [parameter.size for parameter in space.values()]
+    return math.inf if math.inf in sizes else math.prod(sizes)
+
+
+def all_points(space: Space) -> Iterator[Params]:
+    """Every point of a finite space."""
+    for indices in itertools.product(*(range(int(parameter.size)) for parameter in space.values())):
+        yield {name: space[name].nth(index) for name, index in zip(space, indices, strict=True)}
+
+
+def key_of(params: Params) -> Key:
+    return tuple(params[name] for name in sorted(params))
+
+
+def checked_point(space: Space, params: Mapping[str, Any]) -> Params:
+    """The point in plain Python values. A parameter with a single value may be left out."""
+    if not isinstance(params, Mapping):
+        raise InputError(f"a point is a dict of parameters, not {params!r}")
+    for name in params.keys() - space.keys():
+        raise unknown("parameter", name, space)
+    point = {}
+    for name, parameter in space.items():
+        if name in space.axes and name not in params:
+            raise InputError(f"parameter {name!r} is missing")
+        try:
+            point[name] = parameter.check(params.get(name, parameter.nth(0)))
+        except InputError as error:
+            raise InputError(f"parameter {name!r}: {error}") from None
+    return point
+
+
+def describe(space: Space) -> dict[str, dict[str, Any]]:
+    """The space as JSON, in the keys that a study file uses."""
+    return {
+        name: {"choices": list(parameter.values)}
+        if isinstance(parameter, Choice)
+        else {"type": type(parameter).__name__.lower(), **asdict(parameter)}
+        for name, parameter in space.items()
+    }

@@ -1,0 +1,74 @@
+"""What the store needs from a database engine, and how a storage argument picks one."""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import Connection, Engine, text
+from sqlalchemy.exc import SQLAlchemyError
+
+from tuner.errors import InputError, RunError
+
+_OPTUNA_SCHEMA = "v3.2.0.a"
+
+
+class Database(ABC):
+    """One connection to Optuna's tables. `label` names it in messages, and never holds a password."""
+
+    label: str
+    engine: Engine
+    connection: Connection
+
+    def run(self, statement: str, rows: list[dict[str, Any]] | None = None, /, **values: Any) -> Any:
+        return self.connection.execute(text(statement), rows or values)
+
+    @contextmanager
+    def transaction(self, write: bool = False) -> Iterator[None]:
+        """Writers take turns. Readers see one moment."""
+        try:
+            with self.connection.begin():
+                self._begin(write)
+                yield
+        except SQLAlchemyError as error:
+            raise self._explain(getattr(error, "orig", None) or error) from None
+
+    def check_schema(self) -> None:
+        with self.transaction():
+            found = self.run("SELECT version_num FROM alembic_version").scalar()
+        if found != _OPTUNA_SCHEMA:
+            raise InputError(
+                f"{self.label}: its Optuna schema is {found}, not {_OPTUNA_SCHEMA}; "
+                "run `optuna storage upgrade` on an older one, or upgrade multiview-tuner"
+            )
+
+    def close(self) -> None:
+        self.connection.close()
+        self.engine.dispose()
+
+    @abstractmethod
+    def _begin(self, write: bool) -> None: ...
+
+    @abstractmethod
+    def _explain(self, error: BaseException) -> InputError | RunError: ...
+
+    @abstractmethod
+    def claim_owner(self) -> int:
+        """A new owner number, backed by a lock that the system releases when this process dies."""
+
+    @abstractmethod
+    def owner_is_alive(self, owner: int) -> bool:
+        """Call inside a transaction."""
+
+
+def open_database(storage: str | os.PathLike[str], create: bool) -> Database:
+    from tuner.store.sqlite import Sqlite
+
+    address = os.fspath(storage)
+    if address.startswith("sqlite:///"):
+        return Sqlite(Path(address.removeprefix("sqlite:///")), create)
+    if "://" in address:
+        raise InputError(f"unsupported storage {address.partition('://')[0]}://…; give a SQLite file")
+    return Sqlite(Path(address), create)

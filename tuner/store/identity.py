@@ -1,0 +1,65 @@
+"""What a study records about itself, and whether a request may resume it."""
+
+import json
+import platform
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import Any
+
+from tuner.errors import InputError
+from tuner.space import Space, describe
+
+FORMAT_VERSION = 1
+
+_PACKAGES = ["multiview-tuner", "numpy", "scipy", "optuna", "joblib", "scikit-learn"]
+
+
+@dataclass(frozen=True)
+class Identity:
+    name: str
+    space: Space
+    direction: str
+    fingerprint: dict[str, Any]
+    seed: int
+
+    def attributes(self) -> dict[str, Any]:
+        return {
+            "format_version": FORMAT_VERSION,
+            "versions": {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
+            "seed": self.seed,
+            "space": describe(self.space),
+            "fingerprint": self.fingerprint,
+        }
+
+    def check_resumes(self, attributes: dict[str, Any], direction: str, where: str) -> None:
+        check_format(self.name, attributes, where)
+        changes = _changes({"the direction": direction}, {"the direction": self.direction})
+        changes += _changes(attributes["fingerprint"], self.fingerprint)
+        # Ranges that come from the data change with it; naming them would only bury the cause.
+        changes = changes or _changes(attributes["space"], describe(self.space), "the space's parameter {!r}")
+        if changes:
+            raise InputError(
+                f"{where}: cannot resume study {self.name!r}: {'; '.join(changes[:4])}. "
+                "To start afresh, use another output folder, storage or study name."
+            )
+
+
+def check_format(name: str, attributes: dict[str, Any], where: str) -> None:
+    found = attributes.get("format_version")
+    if not isinstance(found, int) or not {"space", "fingerprint"} <= attributes.keys():
+        raise InputError(f"{where}: study {name!r} was not made by multiview-tuner; use another study name")
+    if found > FORMAT_VERSION:
+        raise InputError(
+            f"{where}: study {name!r} has format version {found}; upgrade multiview-tuner to open it"
+        )
+
+
+def _changes(stored: dict[str, Any], requested: dict[str, Any], label: str = "{}") -> list[str]:
+    requested = json.loads(json.dumps(requested))
+    changes = []
+    for key in stored | requested:
+        if key not in stored or key not in requested:
+            changes.append(f"{label.format(key)} was {'removed' if key in stored else 'added'}")
+        elif stored[key] != requested[key]:
+            changes.append(f"{label.format(key)} changed from {stored[key]} to {requested[key]}")
+    return changes

@@ -1,0 +1,144 @@
+"""`optimize`: checks the request, then joins optimizer, workers and store in one run."""
+
+import os
+import secrets
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field
+from typing import Any
+
+from tuner import optimizers
+from tuner.errors import InputError, RunError, seconds, unknown, whole_number
+from tuner.loop import Budget, Callback, Loop
+from tuner.proposals import Proposer
+from tuner.space import Parameter, Params, Space, checked_point
+from tuner.store import Identity, open_store
+from tuner.trials import Objective, Result, State
+from tuner.workers import open_pool, worker_count
+
+_DIRECTIONS = ["minimize", "maximize"]
+
+
+def optimize(
+    objective: Objective,
+    space: Mapping[str, Parameter],
+    optimizer: Any = "tpe",
+    n_trials: int = 100,
+    *,
+    n_jobs: int = 1,
+    seed: int | None = None,
+    storage: str | os.PathLike[str] | None = None,
+    name: str = "study",
+    direction: str = "minimize",
+    trial_timeout: float | None = None,
+    timeout: float | None = None,
+    patience: int | None = None,
+    starting_points: Sequence[Params] = (),
+    callbacks: Sequence[Callback] = (),
+    progress: bool = False,
+) -> Result:
+    """Search `space` for the best value of `objective(params)`.
+
+    Args:
+        optimizer: A name, an object with the `Optimizer` interface, or an Optuna sampler.
+        n_trials: The study's total, so a repeated call with the same `storage` and `name` resumes.
+        n_jobs: Worker processes, or -1 for one a core. One job without `trial_timeout` runs in this process.
+        seed: With the same `n_jobs`, gives the same trials.
+        storage: A SQLite file or a database URL. Without it nothing is written.
+        trial_timeout: Seconds after which a trial is killed and fails.
+        timeout: Seconds after which this call starts no more trials.
+        patience: Stop after this many trials without a new best.
+        starting_points: Points to try first.
+        callbacks: Each is called with every finished `Trial`, and stops the run by returning True.
+        progress: Show a progress bar on standard error.
+    """
+    search = Search(
+        optimizer=optimizer,
+        n_trials=n_trials,
+        n_jobs=n_jobs,
+        seed=seed,
+        storage=storage,
+        name=name,
+        trial_timeout=trial_timeout,
+        timeout=timeout,
+        patience=patience,
+        callbacks=callbacks,
+        progress=progress,
+    )
+    return run_study(Task(objective, Space(space), direction, starting_points), search)
+
+
+@dataclass(frozen=True)
+class Task:
+    """What to optimize. A stored study resumes only with the same space, direction and fingerprint."""
+
+    objective: Objective
+    space: Space
+    direction: str = "minimize"
+    starting_points: Sequence[Params] = ()
+    fingerprint: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Search:
+    """How to search; `optimize` documents the fields."""
+
+    optimizer: Any = "tpe"
+    n_trials: int = 100
+    n_jobs: int = 1
+    seed: int | None = None
+    storage: str | os.PathLike[str] | None = None
+    name: str = "study"
+    trial_timeout: float | None = None
+    timeout: float | None = None
+    patience: int | None = None
+    callbacks: Sequence[Callback] = ()
+    progress: bool = False
+    isolate: bool = False  # use a worker process even for one job
+
+    def __post_init__(self) -> None:
+        whole_number("the number of trials", self.n_trials, 1)
+        worker_count(self.n_jobs)
+        seconds("the trial timeout", self.trial_timeout)
+        seconds("the timeout", self.timeout)
+        if self.seed is not None:
+            whole_number("the seed", self.seed, 0)
+        if self.patience is not None:
+            whole_number("patience", self.patience, 1)
+        if not isinstance(self.name, str) or not 0 < len(self.name) <= 400:
+            raise InputError(f"a study's name must be text of 1 to 400 characters, not {self.name!r}")
+        if not isinstance(self.callbacks, Sequence) or not all(map(callable, self.callbacks)):
+            raise InputError("callbacks must be a list of functions")
+
+
+def run_study(task: Task, search: Search) -> Result:
+    if not callable(task.objective):
+        raise InputError(f"the objective must be a function of one dict, not {task.objective!r}")
+    if task.direction not in _DIRECTIONS:
+        raise unknown("direction", task.direction, _DIRECTIONS)
+    try:
+        starts = [checked_point(task.space, point) for point in task.starting_points]
+    except InputError as error:
+        raise InputError(f"starting point: {error}") from None
+    proposer = Proposer(optimizers.resolve(search.optimizer), task.space, task.direction, starts)
+    budget = Budget(search.n_trials, seconds("the timeout", search.timeout), search.patience)
+    trial_timeout = seconds("the trial timeout", search.trial_timeout)
+    pool = open_pool(task.objective, search.n_jobs, trial_timeout, search.isolate)
+    seed = secrets.randbelow(2**31) if search.seed is None else int(search.seed)
+    identity = Identity(search.name, task.space, task.direction, task.fingerprint, seed)
+
+    with ExitStack() as stack:
+        store = stack.enter_context(closing(open_store(search.storage, identity)))
+        callbacks = list(search.callbacks)
+        if search.progress:
+            from tuner.progress import progress_bar
+
+            bar = progress_bar(search.name, store.trials, search.n_trials, task.direction)
+            callbacks.insert(0, stack.enter_context(bar))
+        Loop(store, pool, proposer, budget, callbacks).run(seed, reproducible=search.seed is not None)
+    if len(store.trials) >= search.n_trials and all(trial.state is State.FAILED for trial in store.trials):
+        raise RunError(
+            f"all {len(store.trials)} stored trials of {search.name!r} failed, the first with: "
+            f"{store.trials[0].details.get('reason')}. Raise the budget, or start afresh under another name."
+        )
+    return Result(list(store.trials), task.direction)

@@ -1,0 +1,104 @@
+"""Trials and the result of a study."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import TYPE_CHECKING, Any
+
+from tuner.errors import RunError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class State(StrEnum):
+    COMPLETE = "complete"
+    FAILED = "failed"
+    PRUNED = "pruned"  # dropped early; its value is an estimate
+    RUNNING = "running"
+    WAITING = "waiting"  # interrupted; the next run takes it up
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What one evaluation gave."""
+
+    value: float | None
+    details: dict[str, Any] = field(default_factory=dict)
+    state: State = State.COMPLETE
+
+    @classmethod
+    def failure(cls, reason: str, traceback: str | None = None) -> "Outcome":
+        return cls(None, {"reason": reason} | ({"traceback": traceback} if traceback else {}), State.FAILED)
+
+
+Objective = Callable[[dict[str, Any]], Any]
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One evaluation. `details` holds what was stored with it: for a failed trial, the "reason"."""
+
+    number: int
+    params: dict[str, Any]
+    value: float | None = None
+    state: State = State.RUNNING
+    details: dict[str, Any] = field(default_factory=dict, compare=False)
+    seconds: float | None = field(default=None, compare=False)
+
+    @property
+    def finished(self) -> bool:
+        return self.state not in (State.RUNNING, State.WAITING)
+
+
+def best_of(trials: Iterable[Trial], direction: str) -> Trial | None:
+    """The first of the best complete trials."""
+    sign = 1 if direction == "minimize" else -1
+    complete = (trial for trial in trials if trial.state is State.COMPLETE)
+    return min(complete, key=lambda trial: (sign * (trial.value or 0), trial.number), default=None)
+
+
+@dataclass(frozen=True)
+class Result:
+    """A study's trials, those of earlier runs included."""
+
+    trials: list[Trial]
+    direction: str
+
+    @property
+    def best_trial(self) -> Trial:
+        best = best_of(self.trials, self.direction)
+        if best is None:
+            raise RunError("the study has no complete trial")
+        return best
+
+    @property
+    def best_params(self) -> dict[str, Any]:
+        return dict(self.best_trial.params)
+
+    @property
+    def best_value(self) -> float:
+        return float(self.best_trial.value or 0)
+
+    def to_dataframe(self) -> "pd.DataFrame":
+        """A row per trial. A parameter named like one of the other columns gets the prefix "params_"."""
+        import pandas as pd
+
+        columns = ["number", "value", "state", "seconds", "reason"]
+        rows = [
+            dict(
+                zip(
+                    columns,
+                    [t.number, t.value, t.state.value, t.seconds, t.details.get("reason")],
+                    strict=True,
+                )
+            )
+            | {f"params_{name}" if name in columns else name: value for name, value in t.params.items()}
+            for t in self.trials
+        ]
+        return pd.DataFrame(rows, columns=None if rows else columns)
+
+    def __repr__(self) -> str:
+        best = best_of(self.trials, self.direction)
+        found = f", best_value={best.value!r}, best_params={best.params!r}" if best else ""
+        return f"Result({len(self.trials)} trials{found})"
