@@ -1,0 +1,83 @@
+"""CSV, TSV and their relatives."""
+
+import csv
+import io
+import re
+from collections import Counter
+from itertools import islice
+from pathlib import Path
+
+from tuner.errors import InputError
+from tuner.files.layout import Row, find_table
+from tuner.files.numbers import is_number
+from tuner.files.options import ReadOptions
+from tuner.files.sheet import MAX_CELLS, Dialect, Sheet
+from tuner.files.text import read_text
+
+_SEPARATORS = "\t;,|"  # on a tie the earlier wins, since commas also sit inside numbers
+_SNIFFED_ROWS = 100
+
+
+def read_delimited(path: Path, name: str, options: ReadOptions) -> list[Sheet]:
+    text = read_text(path, options.encoding)
+    content, separator = text.content, options.separator
+    if hint := re.match(r"sep=(.)[,;\t]*(?=[\r\n])", content):  # Excel's own first line
+        content, separator = content[hint.end() :], separator or hint[1]
+    separator = {"tab": "\t", "\\t": "\t", "space": " "}.get(separator or "", separator) or _sniff(content)
+    if len(separator) != 1 or separator in '"\r\n':
+        raise InputError(f"the separator must be one character, 'tab' or 'space', not {separator!r}")
+    if content.count(separator) > MAX_CELLS:
+        raise InputError(f"{path}: its cells are past the limit of {MAX_CELLS:,}")
+
+    sheet = find_table(path, name, _rows(path, content, separator), options)
+    line_end = "\r\n" if "\r\n" in content[:1_000_000] else "\n"
+    # Excel takes a file without a byte-order mark for the local code page.
+    sheet.dialect = Dialect(separator, ".", line_end, "utf-8" if text.encoding == "utf-8" else "utf-8-sig")
+    sheet.guess_decimal = True
+    sheet.notices[:0] = text.notices
+    return [sheet]
+
+
+def _reader(content: str, separator: str, strict: bool) -> "csv._reader":  # type: ignore[name-defined]
+    lines = io.StringIO(content, newline="")
+    source = (line.strip(" \r\n") + "\n" for line in lines) if separator == " " else lines
+    return csv.reader(source, delimiter=separator, skipinitialspace=True, strict=strict)
+
+
+def _rows(path: Path, content: str, separator: str) -> dict[int, Row]:
+    """Each row under the number of its first line."""
+    rows, line = {}, 1
+    # Strict, so that an unclosed quote cannot swallow rows. Padding after a closing quote is harmless.
+    if '" ' in content and separator != " ":
+        content = re.sub(rf'(?<!")" +(?=[{re.escape(separator)}\r\n]|\Z)', '"', content)
+    reader = _reader(content, separator, strict=True)
+    try:
+        for row in reader:
+            rows[line], line = row, reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{path}, line {line}: {error}; is a quote left open?") from None
+    return rows
+
+
+def _sniff(content: str) -> str:
+    """The separator that splits the most rows into the same number of cells."""
+    sample = content[:4_000_000]
+
+    def split(separator: str) -> list[Row]:
+        try:
+            rows = filter(lambda row: "".join(row).strip(), _reader(sample, separator, strict=False))
+            return list(islice((row for row in rows if not row[0].startswith("# ")), _SNIFFED_ROWS))
+        except csv.Error:
+            return []
+
+    def agreement(separator: str) -> float:
+        rows = split(separator)
+        counts = Counter(len(row) for row in rows if len(row) > 1)
+        return max(counts.values()) / len(rows) if counts else 0
+
+    scores = {separator: agreement(separator) for separator in _SEPARATORS}
+    best = max(scores.values())
+    if best >= 0.3:
+        return next(separator for separator, score in scores.items() if score >= 0.75 * best)
+    cells = [cell for row in split(" ") for cell in row]
+    return " " if agreement(" ") > 0.7 and sum(map(is_number, cells)) > len(cells) / 4 else ","

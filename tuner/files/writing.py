@@ -1,0 +1,115 @@
+"""The one way out: each input again, with its holes filled and everything else as it was written."""
+
+import csv
+import io
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tuner.files.atomic import replacing
+from tuner.files.dataset import Dataset, Source
+from tuner.files.ids import transpose
+from tuner.files.sheet import Column, Dialect, Sheet, as_text, text_column
+from tuner.files.spreadsheet import escape
+
+
+def write_completed(dataset: Dataset, completed: Mapping[str, pd.DataFrame], folder: Path) -> list[Path]:
+    """Samples that a file lacked follow its own rows."""
+    written = []
+    for source in dataset.sources:
+        sheet = _fill(source, dataset.views, completed)
+        sheet = transpose(sheet) if sheet.transposed else sheet
+        header = [sheet.header[sheet.short_header :]] if sheet.header else []
+        written.append(folder / f"{sheet.name}.csv")
+        write_csv(written[-1], header, sheet.columns, sheet.dialect)
+        if sheet.write_native:
+            sheet.write_native(sheet, folder)
+    return written
+
+
+def write_csv(
+    path: Path, header: Iterable[Sequence[str]], columns: Sequence[Column], dialect: Dialect
+) -> None:
+    with replacing(path) as file:
+        text = io.TextIOWrapper(file, dialect.encoding, "backslashreplace", newline="", write_through=True)
+        # The csv module quotes a cell only for the line ends in its terminator, so rows are ended here.
+        line = io.StringIO()
+        writer = csv.writer(line, delimiter=dialect.separator, lineterminator="\r\n")
+
+        def write(row: Iterable[str]) -> None:
+            line.seek(0)
+            line.truncate()
+            writer.writerow(row)
+            text.write(line.getvalue()[:-2] + dialect.line_end)
+
+        for names in header:
+            write(map(escape, names))
+        for start in range(0, len(columns[0]), 10_000):
+            for row in zip(
+                *(_safe(column[start : start + 10_000], dialect) for column in columns), strict=True
+            ):
+                write(row)
+        text.detach()
+
+
+def write_frame(path: Path, frame: pd.DataFrame, dialect: Dialect | None = None) -> None:
+    """Any table of ours, without its index."""
+    columns = [
+        column.to_numpy()
+        if column.dtype == np.float64
+        else text_column(["" if pd.isna(cell) else str(cell) for cell in column])
+        for _, column in frame.items()
+    ]
+    write_csv(path, [[str(name) for name in frame.columns]], columns, dialect or Dialect())
+
+
+def _safe(column: Column, dialect: Dialect) -> list[str]:
+    if column.dtype != object:
+        return [cell.replace(".", dialect.decimal) for cell in as_text(column)]
+    escaped = {cell: escape(cell) for cell in set(column)}
+    return [escaped[cell] for cell in column]
+
+
+def _fill(source: Source, views: Mapping[str, pd.DataFrame], completed: Mapping[str, pd.DataFrame]) -> Sheet:
+    sheet = source.sheet
+    samples = next(iter(views.values())).index
+    absent = samples.difference(source.samples, sort=False)
+    order = samples.get_indexer([*source.samples, *absent])
+    columns = [
+        np.concatenate([column, np.full(len(absent), "" if column.dtype == object else np.nan, column.dtype)])
+        for column in sheet.columns
+    ]
+    if sheet.id_column is not None and len(absent):
+        columns[sheet.id_column] = text_column([*as_text(sheet.columns[sheet.id_column]), *absent])
+    for view, indices in source.views.items():
+        for name, index in zip(views[view].columns, indices, strict=True):
+            before, after = (frames[view][name].to_numpy()[order] for frames in (views, completed))
+            holes = pd.isna(before) & ~pd.isna(after)
+            if holes.any() and columns[index].dtype == object:
+                columns[index][holes] = _spell(after[holes], before, columns[index], sheet.dialect.decimal)
+            elif holes.any():
+                columns[index][holes] = after[holes]
+    return replace(sheet, columns=columns)
+
+
+def _spell(values: Column, known: Column, cells: Column, decimal: str) -> list[str]:
+    """A value that the column already holds keeps that spelling, such as +1 or TRUE."""
+    spellings: dict[Any, str] = {
+        value: cell.strip() for value, cell in zip(known[::-1], cells[::-1], strict=True)
+    }
+    digits = 7
+    if known.dtype.kind == "f" and not np.isnan(known).all() and (spread := np.nanstd(known)) > 0:
+        # Values such as timestamps vary only in their last digits.
+        digits = min(6 + math.ceil(math.log10(max(np.nanmax(np.abs(known)) / spread, 1))), 17)
+
+    def spell(value: Any) -> str:
+        if isinstance(value, float):
+            return repr(float(f"{value:.{digits}g}")).removesuffix(".0").replace(".", decimal)
+        return str(value)
+
+    return [spellings.get(value) or spell(value) for value in values.tolist()]
