@@ -2,6 +2,7 @@ import os
 from pathlib import Path
 
 import pytest
+import scipy.linalg  # noqa: F401  (its own BLAS must be loaded to be limited)
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 

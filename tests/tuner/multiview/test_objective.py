@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+
+from tests.helpers import hide, make_frames
+from tuner.multiview.columns import Encoding
+from tuner.multiview.convex import ConvexObjective
+from tuner.multiview.data import Data
+from tuner.multiview.holdout import assign_folds, choose_test_cells
+from tuner.multiview.penalties import PenaltySpace
+from tuner.multiview.scoring import Cells, Scorer
+from tuner.multiview.validation import Validation
+
+
+def encoded(frames):
+    return Encoding.infer(frames).encode(frames)
+
+
+def test_folds_partition_the_observed_cells_and_keep_a_category_together():
+    data = encoded(hide(make_frames()))
+    folds = assign_folds(data, 4, seed=0)
+    np.testing.assert_array_equal(folds >= 0, data.observed)
+    assert np.ptp(np.bincount(folds[data.observed])) < 0.05 * data.observed.sum()
+    assert (folds[:, -3:] == folds[:, -1:]).all()
+
+
+def test_the_hold_out_takes_whole_rows_only_where_whole_rows_are_missing():
+    frames = make_frames(200)
+    frames["genes"] = hide(frames)["genes"]
+    frames["proteins"].iloc[:60] = np.nan
+    data = encoded(frames)
+    genes, proteins = (assign_folds(data, 5, seed=0)[60:, view] for view in data.layout.slices[:2])
+    assert (np.ptp(proteins, axis=1) == 0).all() and np.bincount(proteins[:, 0]).tolist() == [28] * 5
+    assert (np.ptp(genes, axis=1) > 0).all()
+    assert choose_test_cells(data, 0.25, seed=0)[:, data.layout.slices[1]].all(axis=1).sum() == 35
+
+
+def test_held_out_cells_have_no_effect_on_their_own_predictions():
+    data = encoded(hide(make_frames()))
+    penalties, validation = PenaltySpace(data, "JLR", True), Validation(data, 3, seed=0)
+    cells, values = validation.folds[0], data.values.copy()
+    values[cells.rows, cells.columns] = np.where(data.layout.binary[cells.columns], 1 - cells.truth, 1e6)
+    first, second = (
+        ConvexObjective(each, penalties, True).fit_fold(0, penalties.point(0.1, 0.6, 0.5)).predictions()
+        for each in (validation, Validation(Data(values, data.layout), 3, seed=0))
+    )
+    np.testing.assert_array_equal(first, second)
+
+
+def test_a_narrow_view_counts_as_much_as_a_wide_one():
+    frames = hide(make_frames())
+    data = encoded({"genes": frames["genes"], "sick": frames["labels"][["sick"]]})
+    cells, scorer = Cells.of(data, assign_folds(data, 5, 0) == 0), Scorer(data)
+    for view in (0, 1):
+        perfect_in_one = np.where(data.layout.view[cells.columns] == view, cells.truth, cells.baseline)
+        assert scorer.score(cells, perfect_in_one) == pytest.approx(0.5)
+
+
+def test_the_ranges_reach_both_ends_of_the_band_and_its_inside():
+    frames = make_frames()
+    data = encoded({"genes": frames["genes"], "proteins": frames["proteins"]})
+    penalties = PenaltySpace(data, "JL0", True)
+    objective = ConvexObjective(Validation(data, 2, 0), penalties, True)
+
+    def live(strength, ratio):
+        solution = objective.refit(data, penalties.point(strength, ratio)).solution
+        return solution.shared_rank > 0, any(solution.specific_ranks)
+
+    assert live(0.02, 0) == (False, True) and live(0.02, 1) == (True, False)
+    assert live(0.02, 0.6) == (True, True)
+    assert live(0.95, 1) == (True, False) and live(1.001, 1) == (False, False)
+
+
+def test_label_errors_count_a_categorical_cell_once():
+    data = encoded({"labels": make_frames(10)["labels"]})
+    cells = Cells.of(data, np.arange(10)[:, None] < np.full(4, 5))
+    predicted = data.values.copy()
+    predicted[0, 0] = 1 - predicted[0, 0]
+    predicted[1, 1:] = np.roll(predicted[1, 1:], 1)
+    errors = Scorer(data).errors(cells, cells.pick(predicted))["labels"]
+    assert (errors["label_error"], errors["label_cells"]) == (0.2, 10)

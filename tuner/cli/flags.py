@@ -1,0 +1,34 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+Files = Annotated[list[Path], Argument(help="Data files about the same samples.", show_default=False)]
+Out = Annotated[Path, Option("--out", metavar="DIR", help="Folder for the results.")]
+Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+
+Optimizer = Annotated[str, Option(metavar="NAME", help="tpe or random.")]
+Trials = Annotated[int, Option(metavar="N", help="The study's total; raise it to continue.")]
+Jobs = Annotated[int, Option(metavar="N", help="Worker processes; -1 for one a core.")]
+Seed = Annotated[int, Option(metavar="N", help="With the same --jobs, gives the same trials.")]
+
+IdColumn = Annotated[str | None, Option(metavar="NAME", help="The column of sample IDs.")]
+NoIds = Annotated[bool, Option("--no-ids", help="No column holds IDs; match rows by position.")]
+Header = Annotated[
+    bool | None, Option("--header/--no-header", help="Whether the first row names the columns.")
+]
+Separator = Annotated[str | None, Option(metavar="CHAR", help="Between cells: a character, tab or space.")]
+Decimal = Annotated[str | None, Option(metavar="MARK", help="The decimal mark: . or ,")]
+Encoding = Annotated[str | None, Option(metavar="NAME", help="The text encoding, such as cp1250.")]
+Na = Annotated[
+    list[str] | None, Option(metavar="TEXT", help="Another spelling of a missing cell. Repeatable.")
+]
+Categorical = Annotated[list[str] | None, Option(metavar="COLUMNS", help="Columns that hold labels.")]
+Ignore = Annotated[list[str] | None, Option(metavar="COLUMNS", help="Columns to pass through untouched.")]
+Transpose = Annotated[list[str] | None, Option(metavar="FILE", help="A features × samples file, or 'all'.")]
+View = Annotated[
+    list[str] | None,
+    Option(metavar="NAME=COLUMNS", help="Split a table: genes='BRCA1,gene_*,first:last,3:10'. Repeatable."),
+]

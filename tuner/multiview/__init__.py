@@ -1,0 +1,1 @@
+"""Where the solver meets the search: hold-out, search space, objective and refit."""

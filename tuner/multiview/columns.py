@@ -1,0 +1,215 @@
+"""What kind each column is, and the way between the user's tables and the numeric matrix."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from solvers.arrays import Array
+from tuner.errors import InputError, listing
+from tuner.multiview.data import Data, Layout
+
+MAX_CATEGORIES = 1000
+
+Kind = Literal["numeric", "binary", "categorical", "constant", "empty", "text"]
+Frames = Mapping[str, pd.DataFrame]
+
+_MONTH = r"(?:\d{1,2}|[^\W\d]{3,9}\.?)"
+_DATE = re.compile(
+    rf"(?:\d{{1,4}}[-/. ]+{_MONTH}[-/., ]+\d{{1,4}}|[^\W\d]{{3,9}}\.? \d{{1,2}},? \d{{4}})(?:[T ,]+\d{{1,2}}:\d\d.*)?"
+    r"|\d{1,2}:\d\d(?::\d\d)?(?: ?[APap][Mm])?"
+)
+
+
+@dataclass(frozen=True)
+class Column:
+    view: str
+    name: str
+    position: int  # within its view
+    kind: Kind
+    levels: tuple[Any, ...] = ()  # of a binary, categorical or constant column
+
+    @property
+    def width(self) -> int:
+        """How many matrix columns it takes. Constant, empty and text columns are not modelled."""
+        return {"numeric": 1, "binary": 1, "categorical": len(self.levels)}.get(self.kind, 0)
+
+    @property
+    def label(self) -> str:
+        return f"column {self.name!r} of {self.view}"
+
+
+@dataclass(frozen=True)
+class Encoding:
+    columns: list[Column]
+
+    @classmethod
+    def infer(cls, frames: Frames) -> "Encoding":
+        encoding = cls(
+            [
+                _infer(view, str(name), position, series)
+                for view, frame in frames.items()
+                for position, (name, series) in enumerate(frame.items())
+            ]
+        )
+        if not encoding.modelled:
+            raise InputError(
+                f"{listing(frames)}: nothing to learn from; every column is empty, constant or text"
+            )
+        return encoding
+
+    @cached_property
+    def modelled(self) -> list[Column]:
+        return [column for column in self.columns if column.width]
+
+    @cached_property
+    def layout(self) -> Layout:
+        names = list(dict.fromkeys(column.view for column in self.modelled))
+        source = np.repeat(np.arange(len(self.modelled)), [column.width for column in self.modelled])
+        view = np.array([names.index(column.view) for column in self.modelled])[source]
+        return Layout(
+            names, view, source, np.array([column.kind != "numeric" for column in self.modelled])[source]
+        )
+
+    def kinds(self) -> dict[str, dict[str, int]]:
+        views = dict.fromkeys(column.view for column in self.columns)
+        return {view: dict(Counter(str(c.kind) for c in self.columns if c.view == view)) for view in views}
+
+    def encode(self, frames: Frames) -> Data:
+        values = np.empty((len(next(iter(frames.values()))), len(self.layout.source)), order="F")
+        for column, first in zip(self.modelled, self.layout.firsts, strict=True):
+            values[:, first : first + column.width] = _encode(
+                column, frames[column.view].iloc[:, column.position]
+            )
+        return Data(np.ascontiguousarray(values), self.layout)
+
+    def decode(self, frames: Frames, predicted: Array) -> dict[str, pd.DataFrame]:
+        """Copies of the frames, with each hole that can be filled taken from the predictions."""
+        firsts = dict(zip(self.modelled, self.layout.firsts, strict=True))
+        filled: dict[str, list[pd.Series]] = {view: [] for view in frames}
+        for column in self.columns:
+            series = frames[column.view].iloc[:, column.position]
+            if column.kind not in ("empty", "text") and series.hasnans:
+                first = firsts.get(column, 0)
+                series = _fill(series, column, predicted[:, first : first + column.width])
+            filled[column.view].append(series.reset_index(drop=True))
+        return {
+            view: pd.concat(filled[view], axis=1).set_axis(frame.columns, axis=1).set_axis(frame.index)
+            for view, frame in frames.items()
+        }
+
+
+def _infer(view: str, name: str, position: int, series: pd.Series) -> Column:
+    present = series.dropna()
+    declared = isinstance(series.dtype, pd.CategoricalDtype)
+    if series.dtype == object:
+        present = present.infer_objects()
+    if present.dtype.kind == "c":
+        raise InputError(f"column {name!r} of {view} holds complex numbers")
+    if present.empty:
+        return Column(view, name, position, "empty")
+    if present.dtype.kind in "iuf":
+        distinct = np.unique(present.to_numpy())
+        two_labels = len(distinct) == 2 and (
+            distinct.tolist() in ([0, 1], [-1, 1])
+            or (len(present) >= 10 and np.isfinite(distinct).all() and not (distinct % 1).any())
+        )
+        if len(distinct) > 1 and not two_labels:
+            return Column(view, name, position, "numeric")
+        levels = distinct.tolist()
+    else:
+        levels = [value.item() if isinstance(value, np.generic) else value for value in present.unique()]
+        if not declared and _is_text(levels, len(present)):
+            _refuse_stray_text(f"column {name!r} of {view}", levels)
+            return Column(view, name, position, "text")
+        if not all(isinstance(level, str | int | float) for level in levels):
+            return Column(view, name, position, "text")
+        levels.sort(key=lambda level: (isinstance(level, str), level))
+    if len(levels) > MAX_CATEGORIES:
+        raise InputError(
+            f"column {name!r} of {view} has {len(levels):,} categories, past the limit of {MAX_CATEGORIES:,}; "
+            "leave it out (--ignore)"
+        )
+    kinds: dict[int, Kind] = {1: "constant", 2: "binary"}
+    return Column(view, name, position, kinds.get(len(levels), "categorical"), tuple(levels))
+
+
+def _is_text(levels: list[Any], n_present: int) -> bool:
+    """Dates, sentences, or values that hardly repeat."""
+    words = [level for level in levels if isinstance(level, str)]
+    return (
+        len(levels) > max(n_present / 2, 5)
+        or sum(bool(_DATE.fullmatch(word)) for word in words) > len(levels) / 2
+        or sum(word.count(" ") > 8 for word in words) > len(levels) / 2
+    )
+
+
+def _refuse_stray_text(label: str, levels: list[Any]) -> None:
+    words = [level for level in levels if not isinstance(level, Real)]
+    if len(words) < len(levels) / 2:
+        if not isinstance(words[0], str):
+            raise TypeError(
+                f"{label}: each argument must be a string or a number, not {type(words[0]).__name__}"
+            )
+        raise InputError(f"{label}: text {words[0]!r} in a numeric column; use NaN for a missing cell")
+
+
+def _encode(column: Column, series: pd.Series) -> Array:
+    if column.kind == "numeric":
+        try:
+            values = pd.to_numeric(series).to_numpy(dtype=np.float64, na_value=np.nan)
+        except ValueError as error:
+            raise InputError(f"{column.label} is numeric, but holds text: {error}") from None
+        if np.isinf(values).any():
+            raise InputError(
+                f"{column.label} holds an infinite value, at sample {series.index[np.isinf(values)][0]}"
+            )
+        return values[:, None]
+    found, distinct = pd.factorize(series)
+    known = {level: code for code, level in enumerate(column.levels)}
+    if strangers := [value for value in distinct if value not in known]:
+        raise InputError(
+            f"{column.label} holds {listing(map(repr, strangers))}, but the model knows only {listing(column.levels)}"
+        )
+    codes = np.array([*(known[value] for value in distinct), -1])[found][:, None]
+    return np.where(codes < 0, np.nan, codes == np.arange(len(column.levels))[-column.width :])
+
+
+def _fill(series: pd.Series, column: Column, predicted: Array) -> pd.Series:
+    holes = series.isna().to_numpy()
+    if column.kind == "numeric":
+        dtype = (
+            series.dtype
+            if series.dtype.kind == "f"
+            else "Float64"
+            if series.dtype.kind in "iu"
+            else "float64"
+        )
+        values = np.where(holes, predicted[:, 0], _encode(column, series)[:, 0])
+        return pd.Series(values, index=series.index).astype(dtype)
+    codes = np.zeros(len(series), dtype=int) if column.kind == "constant" else likeliest(predicted)
+    labels = pd.Series(list(column.levels)).to_numpy()[codes[holes]]
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        series = series.cat.add_categories(
+            [each for each in column.levels if each not in series.cat.categories]
+        )
+    elif holes.all() and labels.dtype.kind not in "iuf":
+        series = series.astype(object)  # an absent view has no type of its own
+    filled = series.copy()
+    filled[holes] = labels
+    return filled
+
+
+def likeliest(probabilities: Array) -> Array:
+    """The index of the level: a binary column has one probability, a categorical one a probability a level."""
+    return (
+        probabilities.argmax(axis=1)
+        if probabilities.shape[1] > 1
+        else (probabilities[:, 0] > 0.5).astype(int)
+    )

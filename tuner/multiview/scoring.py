@@ -1,0 +1,99 @@
+"""How well predictions match held-out cells."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.arrays import Array
+from tuner.multiview.data import Data, Layout, moments
+
+_HUBER_DEVIATIONS = 3.0
+_COMPLETE_VIEW_WEIGHT = 0.1
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Held-out cells in row order, with their true values and the mean of the rest of their columns."""
+
+    rows: Array
+    columns: Array
+    truth: Array
+    baseline: Array
+
+    @classmethod
+    def of(cls, data: Data, held_out: Array) -> "Cells":
+        rows, columns = np.nonzero(held_out)
+        means = moments(data.without(held_out).values)[0]
+        return cls(rows.astype(np.int32), columns.astype(np.int32), data.values[held_out], means[columns])
+
+    @classmethod
+    def joined(cls, parts: list["Cells"]) -> "Cells":
+        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in cls.__annotations__))
+
+    def pick(self, predicted: Array) -> Array:
+        return predicted[self.rows, self.columns]
+
+
+class Scorer:
+    """The loss that tuning minimises: each view's loss over the column means' loss, averaged over views.
+
+    So a narrow view counts as much as a wide one, and 1 means no better than the means. The loss of a cell is
+    smooth: the Brier score for labels, and a squared error that turns linear for gross outliers.
+    """
+
+    def __init__(self, data: Data) -> None:
+        self.layout = data.layout
+        # A probability's error counts in units of a fair coin's deviation, over one level or over all.
+        levels = np.bincount(self.layout.source)[self.layout.source]
+        self.unit = np.where(self.layout.binary, np.where(levels > 1, 0.5**0.5, 0.5), moments(data.values)[1])
+        in_use = data.observed.any(axis=1)
+        has_holes = [not data.observed[in_use, columns].all() for columns in self.layout.slices]
+        self.view_weights = np.where(has_holes, 1, _COMPLETE_VIEW_WEIGHT)
+
+    def cell_losses(self, cells: Cells, predicted: Array) -> Array:
+        size = np.abs(predicted - cells.truth) / self.unit[cells.columns]
+        capped = np.minimum(size, _HUBER_DEVIATIONS)
+        return capped * (2 * size - capped)
+
+    def view_losses(self, cells: Cells, predicted: Array) -> Array:
+        views = self.layout.view[cells.columns]
+        return np.bincount(views, self.cell_losses(cells, predicted), len(self.layout.names))
+
+    def shares(self, baseline_losses: Array) -> Array:
+        """What a unit of each view's loss adds to the score. A view with no held-out cell adds nothing."""
+        weights = self.view_weights * (baseline_losses > 0)
+        return weights / max(weights.sum(), 1e-300) / np.maximum(baseline_losses, 1e-300)
+
+    def score(self, cells: Cells, predicted: Array) -> float:
+        return float(
+            self.view_losses(cells, predicted) @ self.shares(self.view_losses(cells, cells.baseline))
+        )
+
+    def errors(self, cells: Cells, predicted: Array) -> dict[str, dict[str, float]]:
+        """What a user reads, by view, each figure with the baseline's beside it."""
+        report: dict[str, dict[str, float]] = {name: {} for name in self.layout.names}
+        for view, figures in enumerate(report.values()):
+            in_view = self.layout.view[cells.columns] == view
+            numeric, labels = (
+                in_view & ~self.layout.binary[cells.columns],
+                in_view & self.layout.binary[cells.columns],
+            )
+            for prefix, values in [("", predicted), ("baseline_", cells.baseline)]:
+                if numeric.any():
+                    residuals = (values - cells.truth)[numeric] / self.unit[cells.columns[numeric]]
+                    figures[f"{prefix}rmse"] = float(np.sqrt(np.mean(residuals**2)))
+                    figures["numeric_cells"] = len(residuals)
+                if labels.any():
+                    wrong = wrong_labels(
+                        self.layout, cells.columns[labels], cells.truth[labels], values[labels]
+                    )
+                    figures[f"{prefix}label_error"], figures["label_cells"] = float(wrong.mean()), len(wrong)
+        return report
+
+
+def wrong_labels(layout: Layout, columns: Array, truth: Array, probabilities: Array) -> Array:
+    """For each of the user's cells, whether the likeliest level is wrong. A cell's levels are consecutive."""
+    starts = np.flatnonzero(np.isin(columns, layout.firsts))
+    sizes = np.diff(starts, append=len(columns))
+    by_cell = np.lexsort((-probabilities, np.repeat(np.arange(len(starts)), sizes)))
+    return np.where(sizes == 1, (probabilities[starts] > 0.5) != truth[starts], truth[by_cell[starts]] != 1)
