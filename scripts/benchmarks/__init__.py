@@ -1,0 +1,1 @@
+"""Benchmarks. Run one as `scripts/benchmark NAME`."""

@@ -1,0 +1,67 @@
+"""Imputation errors of `auto` and of its peers, on the same masks."""
+
+import argparse
+import itertools
+import time
+import warnings
+from functools import cache, partial
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks import datasets, records
+from benchmarks.peers import PEERS, in_units
+from solvers.arrays import Array
+from tuner.multiview.columns import Encoding
+from tuner.multiview.data import Data, moments
+from tuner.multiview.scoring import wrong_labels
+
+load = cache(datasets.load)
+
+
+def errors(truth: Data, given: Data, predicted: Array) -> records.Record:
+    """Squared error over the hidden numeric cells' sum of squares, and the percentage of wrong labels."""
+    hidden, binary = truth.observed & ~given.observed, truth.layout.binary
+    mean, deviation = moments(truth.values)
+    numeric, labels = hidden & ~binary, hidden & binary
+    residuals, spread = (((values - truth.values) / deviation)[numeric] for values in (predicted, mean))
+    wrong = wrong_labels(truth.layout, np.nonzero(labels)[1], truth.values[labels], predicted[labels])
+    return {"features": float(residuals @ residuals / (spread @ spread)), "labels": 100 * float(wrong.mean())}
+
+
+def measure(folder: Path, data: str, case: str, seed: int, method: str) -> records.Record:
+    frames = load(data, folder)
+    encoding = Encoding.infer(frames)
+    truth, given = encoding.encode(frames), encoding.encode(datasets.damage(frames, case, seed))
+    began = time.process_time()
+    settings = PEERS[method].tuned(given, seed)
+    tuned = time.process_time()
+    predicted = in_units(PEERS[method].fill, given, settings)
+    seconds = {"seconds": time.process_time() - began, "final_seconds": time.process_time() - tuned}
+    return errors(truth, given, predicted) | seconds | {"settings": settings}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, required=True)
+    parser.add_argument("--out", type=Path, default=Path("benchmark-output"))
+    parser.add_argument("--sets", nargs="+", default=datasets.REAL)
+    parser.add_argument("--cases", nargs="+", default=datasets.CASES)
+    parser.add_argument("--methods", nargs="+", default=list(PEERS))
+    parser.add_argument("--seeds", type=int, default=3)
+    options = parser.parse_args()
+    warnings.simplefilter("ignore")
+    for seed, case, data, method in itertools.product(
+        range(options.seeds), options.cases, options.sets, options.methods
+    ):
+        key = {"data": data, "case": case, "seed": seed, "method": method}
+        with threadpool_limits(1):
+            print(
+                records.measured(options.out / "accuracy.jsonl", key, partial(measure, options.data, **key)),
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()

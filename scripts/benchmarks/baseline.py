@@ -1,0 +1,57 @@
+"""The textbook solve: the product's ADMM with full LAPACK SVDs in float64, a cold start and a fixed μ."""
+
+import time
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any
+from unittest import mock
+
+import numpy as np
+
+import solvers
+from solvers.arrays import Array
+from solvers.iterate import Factors
+
+
+class _FullSvd:
+    def __init__(self, *_: object) -> None:
+        pass
+
+    def __call__(self, matrix: Array, threshold: float) -> Factors:
+        left, values, right = np.linalg.svd(matrix, full_matrices=False)
+        rank = np.count_nonzero(values > threshold)
+        return Factors(left[:, :rank] * (values[:rank] - threshold), right[:rank])
+
+
+@contextmanager
+def textbook(mu: float, full_svd: bool = True) -> Iterator[None]:
+    """Inside, `solvers.solve` is the baseline. It keeps the over-relaxation and the cheap gap checks."""
+    with ExitStack() as stack:
+        stack.enter_context(mock.patch("solvers.admm.Admm._first_mu", return_value=mu))
+        stack.enter_context(mock.patch("solvers.admm.Admm._adapt_mu"))
+        if full_svd:
+            stack.enter_context(mock.patch("solvers.admm.Thresholder", _FullSvd))
+            stack.enter_context(mock.patch("solvers.driver._float32_suffices", return_value=False))
+        yield
+
+
+def best_mu(views: Sequence[solvers.View], penalties: solvers.Penalties, **options: Any) -> float:
+    """The fixed μ with the fewest iterations, on a ladder of factors of 1.5. Found outside any timing."""
+    adaptive = solvers.solve(views, penalties, **options)
+
+    def iterations(mu: float) -> tuple[int, float]:
+        with textbook(mu, full_svd=False), warnings.catch_warnings(action="ignore"):
+            solution = solvers.solve(views, penalties, max_iter=3 * adaptive.n_iter, **options)
+        return solution.n_iter, solution.gap
+
+    return min(((adaptive._iterate.mu or 1) * 1.5**power for power in range(-3, 3)), key=iterations)
+
+
+def timed_solve(*arguments: Any, **options: Any) -> tuple[float, solvers.Solution]:
+    """Seconds until the predictions are in hand."""
+    began = time.perf_counter()
+    solution = solvers.solve(*arguments, **options)
+    if not (solution.converged and solution.predictions):
+        raise RuntimeError(f"the solve did not converge: {solution}")
+    return time.perf_counter() - began, solution

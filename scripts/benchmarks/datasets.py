@@ -1,0 +1,72 @@
+"""The benchmarks' data, and the ways it is damaged."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from solvers.arrays import Array
+from tuner.files.dataset import read_dataset
+
+Frames = dict[str, pd.DataFrame]
+
+REAL = ["music", "yeast", "cal500", "flags", "tcga", "cancer"]
+CASES = ["40%", "60%", "80%", "views", "outliers"]
+
+
+def load(name: str, folder: Path) -> Frames:
+    if name == "cancer":
+        from tuner.multiview.demo import breast_cancer
+
+        return breast_cancer()
+    if name == "tcga":
+        return read_dataset(
+            [folder / "tcga" / f"{view}.csv" for view in ("mirna", "mrna", "protein", "subtype")]
+        ).views
+    return read_dataset([folder / "mulan" / f"{'emotions' if name == 'music' else name}.arff"]).views
+
+
+def damage(frames: Frames, case: str, seed: int) -> Frames:
+    """A case is a share of cells observed, or one of these.
+
+    "views": 30% of the samples each lose one view, drawn at random.
+    "outliers": 60% observed, and 5% of the observed numeric cells moved by 5 to 10 deviations either way.
+    """
+    random = np.random.default_rng([seed, sum(case.encode())])
+    n_samples = len(next(iter(frames.values())))
+    lost_view = np.where(random.random(n_samples) < 0.3, random.integers(len(frames), size=n_samples), -1)
+    damaged = {}
+    for index, (name, frame) in enumerate(frames.items()):
+        if case == "views":
+            hidden = np.broadcast_to((lost_view == index)[:, None], frame.shape)
+        else:
+            hidden = random.random(frame.shape) > (0.6 if case == "outliers" else int(case[:-1]) / 100)
+        damaged[name] = frame.mask(hidden)
+        for column in frame.select_dtypes("float").columns if case == "outliers" else []:
+            if frame[column].nunique() > 2:
+                shifts = (
+                    random.uniform(5, 10, n_samples) * random.choice([-1, 1], n_samples) * frame[column].std()
+                )
+                damaged[name][column] += shifts * (random.random(n_samples) < 0.05)
+    return damaged
+
+
+def synthetic(
+    n: int, seed: int = 0, rank: int = 5, width: int | None = None
+) -> tuple[list[Array], list[Array]]:
+    """The paper's problem: two views of n × n/2 as observed, and their low-rank parts.
+
+    The paper leaves the ranks, the outliers' size and the observed share open; these are 5, ±10 and 60%.
+    """
+    random, width = np.random.default_rng(seed), width or n // 2
+    scores = random.normal(size=(n, rank))
+    clean = [
+        np.hstack([scores, random.normal(size=(n, rank))]) @ random.normal(size=(2 * rank, width))
+        for _ in range(2)
+    ]
+    observed = []
+    for view in clean:
+        outliers = (random.random(view.shape) < 0.1) * random.uniform(-10, 10, view.shape)
+        noisy = view + random.normal(size=view.shape) + outliers
+        observed.append(np.where(random.random(view.shape) < 0.6, noisy, np.nan))
+    return observed, clean

@@ -1,0 +1,172 @@
+"""The imputers that a user would pick instead. Each fills a standardised, one-hot matrix."""
+
+import contextlib
+import io
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from sklearn import config_context
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.experimental import enable_iterative_imputer  # noqa: F401
+from sklearn.impute import IterativeImputer, KNNImputer
+from sklearn.tree import ExtraTreeRegressor
+
+import solvers
+from solvers.arrays import Array
+from tuner.multiview.data import Data, Layout, moments
+from tuner.multiview.scoring import Cells
+from tuner.multiview.validation import Validation
+
+Filler = Callable[..., Array]
+
+_TUNING_CELLS = 1500
+_TREE_ROUNDS = 4
+
+
+def column_mean(matrix: Array, layout: Layout) -> Array:
+    return np.nan_to_num(matrix)
+
+
+def knn(matrix: Array, layout: Layout, neighbours: int) -> Array:
+    return KNNImputer(n_neighbors=neighbours, weights="distance", keep_empty_features=True).fit_transform(
+        matrix
+    )
+
+
+def iterative(matrix: Array, layout: Layout) -> Array:
+    return IterativeImputer(random_state=0, skip_complete=True, keep_empty_features=True).fit_transform(
+        matrix
+    )
+
+
+def _forest(inputs: Array, targets: Array, queries: Array, n_trees: int, **settings: Any) -> Array:
+    """ExtraTreesRegressor's prediction, without the bookkeeping that dominates its time on small tables."""
+    inputs, queries = np.asfortranarray(inputs, np.float32), np.ascontiguousarray(queries, np.float32)
+    tree = ExtraTreeRegressor(random_state=np.random.RandomState(0), **settings)
+    with config_context(skip_parameter_validation=True, assume_finite=True):
+        total = sum(
+            tree.fit(inputs, targets, check_input=False).tree_.predict(queries) for _ in range(n_trees)
+        )
+    return np.ravel(total) / n_trees
+
+
+def extra_trees(matrix: Array, layout: Layout, **settings: Any) -> Array:
+    """Four rounds. The last, which gives the answer, has missForest's 100 trees; those before it 20."""
+    calls, early_calls = itertools.count(), (_TREE_ROUNDS - 1) * np.isnan(matrix).any(axis=0).sum()
+
+    class Trees(RegressorMixin, BaseEstimator):
+        def fit(self, inputs: Array, targets: Array) -> Any:
+            self.training_ = [inputs, targets]
+            return self
+
+        def predict(self, queries: Array) -> Array:
+            (inputs, targets), self.training_ = self.training_, []
+            return _forest(inputs, targets, queries, 20 if next(calls) < early_calls else 100, **settings)
+
+    options = {"max_iter": _TREE_ROUNDS, "tol": 0, "skip_complete": True, "keep_empty_features": True}
+    return IterativeImputer(Trees(), **options).fit_transform(matrix)
+
+
+def extra_trees_probe(matrix: Array, layout: Layout, **settings: Any) -> Array:
+    """For tuning only: one round on a dozen columns spread over the views, from a SoftImpute start."""
+    filled = np.where(np.isnan(matrix), soft_impute(matrix, layout, 0.08), matrix)
+    predicted, count = np.zeros_like(matrix), max(12 // len(layout.slices), 1)
+    for view in layout.slices:
+        for column in np.unique(np.linspace(view.start, view.stop - 1, count).astype(int)):
+            known, others = ~np.isnan(matrix[:, column]), np.delete(filled, column, axis=1)
+            if known.any():
+                predicted[:, column] = _forest(others[known], matrix[known, column], others, 50, **settings)
+    return predicted
+
+
+def soft_impute(matrix: Array, layout: Layout, strength: float) -> Array:
+    """SoftImpute's objective is J00 on one view. Our solver reaches the optimum that its packages approach."""
+    views = [solvers.View(matrix)]
+    penalty = strength * float(np.linalg.norm(np.nan_to_num(matrix), 2))
+    return solvers.solve(views, solvers.Penalties(penalty), tol=1e-3, intercept=True).predictions[0]
+
+
+def mofa(matrix: Array, layout: Layout, factors: int) -> Array:
+    from mofapy2.run.entry_point import entry_point
+
+    with contextlib.redirect_stdout(io.StringIO()):
+        model = entry_point()
+        model.set_data_options(scale_views=False)
+        views = [[matrix[:, view].copy()] for view in layout.slices]
+        model.set_data_matrix(views, likelihoods=["gaussian"] * len(views))
+        model.set_model_options(factors=factors, ard_weights=True)
+        model.set_train_options(iter=1000, convergence_mode="fast", dropR2=None, seed=1, quiet=True)
+        model.build()
+        model.run()
+    nodes = model.model.nodes
+    return nodes["Z"].getExpectation() @ np.vstack(nodes["W"].getExpectation()).T
+
+
+def cmfrec(matrix: Array, layout: Layout, rank: int, penalty: float) -> Array:
+    from cmfrec import CMF
+
+    model = CMF(k=rank, lambda_=penalty, user_bias=False, nthreads=1, verbose=False)
+    model.fit(matrix)
+    return (model.A_ @ model.B_.T + model.item_bias_ + model.glob_mean_).astype(np.float64)
+
+
+@dataclass(frozen=True)
+class Peer:
+    fill: Filler
+    grid: dict[str, list[Any]]
+    probe: Filler | None = None  # a cheaper stand-in while tuning
+
+    def tuned(self, data: Data, seed: int) -> dict[str, Any]:
+        """Walk each setting's list from its middle while our own score improves, on our own first folds."""
+        if not self.grid:
+            return {}
+        validation = Validation(data, None, seed)
+        folds = validation.folds[: -(-_TUNING_CELLS // len(validation.folds[0].rows))]
+
+        def settings_at(place: tuple[int, ...]) -> dict[str, Any]:
+            return {
+                name: values[index] for (name, values), index in zip(self.grid.items(), place, strict=True)
+            }
+
+        @cache
+        def score(place: tuple[int, ...]) -> float:
+            settings = settings_at(place)
+            predicted = [
+                cells.pick(in_units(self.probe or self.fill, validation.training(fold), settings))
+                for fold, cells in enumerate(folds)
+            ]
+            return validation.scorer.score(Cells.joined(folds), np.concatenate(predicted))
+
+        best = tuple(len(values) // 2 for values in self.grid.values())
+        for (axis, values), step in itertools.product(enumerate(self.grid.values()), (1, -1)):
+            while 0 <= best[axis] + step < len(values):
+                moved = (*best[:axis], best[axis] + step, *best[axis + 1 :])
+                if score(moved) >= score(best):
+                    break
+                best = moved
+        return settings_at(best)
+
+
+def in_units(fill: Filler, data: Data, settings: dict[str, Any]) -> Array:
+    mean, deviation = moments(data.values)
+    filled = fill((data.values - mean) / deviation, data.layout, **settings)
+    return data.layout.as_probabilities(filled * deviation + mean)
+
+
+PEERS = {
+    "mean": Peer(column_mean, {}),
+    "KNN": Peer(knn, {"neighbours": [3, 5, 10, 20, 40, 80]}),
+    "SoftImpute": Peer(
+        soft_impute, {"strength": [0.002, 0.005, 0.01, 0.02, 0.04, 0.08, 0.14, 0.25, 0.4, 0.65]}
+    ),
+    "cmfrec": Peer(cmfrec, {"penalty": [0.3, 1.0, 3.0, 8.0, 16.0, 32.0, 64.0], "rank": [5, 10, 30, 60]}),
+    "MOFA": Peer(mofa, {"factors": [10, 25]}),
+    "Iterative": Peer(iterative, {}),
+    "extra trees": Peer(
+        extra_trees, {"max_features": ["sqrt", 0.33], "min_samples_leaf": [1, 5]}, extra_trees_probe
+    ),
+}
