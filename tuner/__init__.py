@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from tuner.errors import InputError, RunError
     from tuner.optimizers import Optimizer
+    from tuner.optimizers.snobfit.sampler import SnobfitSampler
     from tuner.space import Choice, Float, Int, Space
     from tuner.study import optimize
     from tuner.trials import Result, Trial
@@ -18,6 +19,7 @@ __all__ = [
     "Optimizer",
     "Result",
     "RunError",
+    "SnobfitSampler",
     "Space",
     "Trial",
     "optimize",
@@ -27,6 +29,7 @@ __all__ = [
 _HOMES = {
     "errors": ["InputError", "RunError"],
     "optimizers": ["Optimizer"],
+    "optimizers.snobfit.sampler": ["SnobfitSampler"],
     "space": ["Choice", "Float", "Int", "Space"],
     "study": ["optimize"],
     "trials": ["Result", "Trial"],

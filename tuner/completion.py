@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from tuner.browsing import STUDY_FILE
 from tuner.errors import InputError, listing
 from tuner.files.atomic import check_writable, write_text
 from tuner.files.dataset import read_dataset
@@ -31,7 +32,7 @@ def fit_files(
     for line in dataset.notices + _inferences(dataset.views, encoding):
         say(line)
 
-    search = replace(settings.search, storage=settings.search.storage or out / "study.db")
+    search = replace(settings.search, storage=settings.search.storage or out / STUDY_FILE)
     fit = fit_views(dataset.views, encoding, replace(settings, search=search))
     completed = encoding.decode(dataset.views, fit.predictions)
     written = write_completed(dataset, completed, out / "completed")

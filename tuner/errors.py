@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from difflib import get_close_matches
+from importlib.util import find_spec
 from numbers import Integral, Real
 
 
@@ -40,3 +41,10 @@ def seconds(name: str, value: object) -> float | None:
     if isinstance(value, bool) or not isinstance(value, Real) or not float(value) > 0:
         raise InputError(f"{name} must be a positive number of seconds, not {value!r}")
     return float(value)
+
+
+def require(module: str, purpose: str, extra: str) -> None:
+    if find_spec(module) is None:
+        raise InputError(
+            f'{purpose} needs the {module} package; in the checkout, run pip install ".[{extra}]"'
+        )

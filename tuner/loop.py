@@ -9,7 +9,7 @@ from tuner.errors import RunError
 from tuner.interrupts import Interrupts
 from tuner.proposals import Proposer
 from tuner.store import Store
-from tuner.trials import Outcome, State, Trial
+from tuner.trials import Outcome, Request, State, Trial
 from tuner.workers import Pool
 
 Callback = Callable[[Trial], object]
@@ -47,10 +47,10 @@ class Loop:
 
     def run(self, seed: int, reproducible: bool) -> None:
         self._deadline = None if self._budget.timeout is None else time.monotonic() + self._budget.timeout
-        in_order = reproducible and self._proposer.learns and self._pool.size > 1
-        self._lag = 2 * self._pool.size - 1 if in_order else None
         self._proposer.start(seed, len(self._store.trials))
         with Interrupts() as self._interrupts, self._store, self._pool:
+            in_order = reproducible and self._proposer.learns and self._pool.size > 1
+            self._lag = 2 * self._pool.size - 1 if in_order else None
             try:
                 self._work()
             except KeyboardInterrupt:
@@ -65,7 +65,7 @@ class Loop:
             while len(self._running) < self._pool.size and (trial := self._next_trial()):
                 self._untold.append(trial.number)
                 self._running.add(trial.number)
-                self._pool.submit(trial.number, trial.params)
+                self._pool.submit(trial.number, Request(trial.params, self._proposer.best))
             # Waiting for other runs gives everyone the whole result, and someone to take over if one dies.
             if not self._running and (self._stopped or self._hopeless or not self._foreign):
                 return
@@ -113,7 +113,9 @@ class Loop:
 
     def _tell_ours(self) -> bool:
         """Tell the results that are due. False if one of them is still running."""
-        if self._lag is None:
+        if self._proposer.needs_every_result:
+            due = list(self._untold)
+        elif self._lag is None:
             due = [number for number in self._untold if number not in self._running]
         else:
             due = list(self._untold)[: -self._lag]

@@ -1,7 +1,7 @@
 """The promises that hold for every optimizer: starting points first, valid points only, and none twice."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -10,16 +10,22 @@ from tuner.optimizers import Optimizer
 from tuner.space import Key, Params, Space, all_points, checked_point, key_of, point_count
 from tuner.trials import State, Trial
 
+Opening = Callable[[list[Trial]], list[Params]]  # points to try next, given the trials so far
+
 _REPEATS_ALLOWED = 3
 _NEARBY_RADII = np.geomspace(0.02, 1, 40)
 
 
 class Proposer:
-    def __init__(self, optimizer: Optimizer, space: Space, direction: str, starts: Sequence[Params]) -> None:
-        self._optimizer, self._space, self._starts = optimizer, space, list(starts)
+    def __init__(
+        self, optimizer: Optimizer, space: Space, direction: str, openings: Sequence[Opening], prunes: bool
+    ) -> None:
+        self._optimizer, self._space = optimizer, space
+        self._openings, self._starts = list(openings), list[Params]()
+        self._told: list[Trial] = []
         self._sign = 1 if direction == "minimize" else -1
         self._seen: set[Key] = set()
-        self.learns: bool = getattr(optimizer, "learns", True)
+        self.learns: bool = getattr(optimizer, "learns", True) or prunes
         self.best: Trial | None = None  # among the trials told
         self.since_best = 0
 
@@ -34,6 +40,7 @@ class Proposer:
 
     def tell(self, trial: Trial) -> None:
         value = math.nan if trial.value is None else self._sign * trial.value
+        self._told.append(trial)
         self.since_best += 1
         if trial.state is State.COMPLETE and (
             self.best is None or value < self._sign * (self.best.value or 0)
@@ -42,11 +49,17 @@ class Proposer:
         if self._space.axes:
             self._optimizer.tell(dict(trial.params), value)
 
+    @property
+    def needs_every_result(self) -> bool:
+        return bool(self._openings) and not self._starts
+
     def ask(self, pending: Sequence[Params]) -> Params | None:
         if len(self._seen) >= point_count(self._space):
             return None
-        while self._starts:
-            if self._is_new(params := self._starts.pop(0)):
+        while self._starts or self._openings:
+            if not self._starts:
+                self._starts = self._openings.pop(0)(self._told)
+            elif self._is_new(params := self._starts.pop(0)):
                 return params
         if not self._space.axes:
             return self._space.from_unit([])

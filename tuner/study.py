@@ -10,10 +10,10 @@ from typing import Any
 from tuner import optimizers
 from tuner.errors import InputError, RunError, seconds, unknown, whole_number
 from tuner.loop import Budget, Callback, Loop
-from tuner.proposals import Proposer
-from tuner.space import Parameter, Params, Space, checked_point
+from tuner.proposals import Opening, Proposer
+from tuner.space import Parameter, Params, Space, checked_point, point_count
 from tuner.store import Identity, open_store
-from tuner.trials import Objective, Result, State
+from tuner.trials import Objective, Prunable, Result, State
 from tuner.workers import open_pool, worker_count
 
 _DIRECTIONS = ["minimize", "maximize"]
@@ -36,6 +36,7 @@ def optimize(
     starting_points: Sequence[Params] = (),
     callbacks: Sequence[Callback] = (),
     progress: bool = False,
+    scheduler: str | None = None,
 ) -> Result:
     """Search `space` for the best value of `objective(params)`.
 
@@ -51,6 +52,7 @@ def optimize(
         starting_points: Points to try first.
         callbacks: Each is called with every finished `Trial`, and stops the run by returning True.
         progress: Show a progress bar on standard error.
+        scheduler: The address of a Dask scheduler, whose workers then run the trials.
     """
     search = Search(
         optimizer=optimizer,
@@ -64,8 +66,18 @@ def optimize(
         patience=patience,
         callbacks=callbacks,
         progress=progress,
+        scheduler=scheduler,
     )
-    return run_study(Task(objective, Space(space), direction, starting_points), search)
+    checked = Space(space)
+    return run_study(Task(objective, checked, direction, starting_at(checked, starting_points)), search)
+
+
+def starting_at(space: Space, points: Sequence[Params]) -> list[Opening]:
+    try:
+        checked = [checked_point(space, point) for point in points]
+    except InputError as error:
+        raise InputError(f"starting point: {error}") from None
+    return [lambda trials: list(checked)]
 
 
 @dataclass(frozen=True)
@@ -75,7 +87,7 @@ class Task:
     objective: Objective
     space: Space
     direction: str = "minimize"
-    starting_points: Sequence[Params] = ()
+    openings: Sequence[Opening] = ()
     fingerprint: dict[str, Any] = field(default_factory=dict)
 
 
@@ -94,6 +106,7 @@ class Search:
     patience: int | None = None
     callbacks: Sequence[Callback] = ()
     progress: bool = False
+    scheduler: str | None = None
     isolate: bool = False  # use a worker process even for one job
 
     def __post_init__(self) -> None:
@@ -116,14 +129,13 @@ def run_study(task: Task, search: Search) -> Result:
         raise InputError(f"the objective must be a function of one dict, not {task.objective!r}")
     if task.direction not in _DIRECTIONS:
         raise unknown("direction", task.direction, _DIRECTIONS)
-    try:
-        starts = [checked_point(task.space, point) for point in task.starting_points]
-    except InputError as error:
-        raise InputError(f"starting point: {error}") from None
-    proposer = Proposer(optimizers.resolve(search.optimizer), task.space, task.direction, starts)
+    prunes = isinstance(task.objective, Prunable)
+    proposer = Proposer(
+        optimizers.resolve(search.optimizer), task.space, task.direction, task.openings, prunes
+    )
     budget = Budget(search.n_trials, seconds("the timeout", search.timeout), search.patience)
     trial_timeout = seconds("the trial timeout", search.trial_timeout)
-    pool = open_pool(task.objective, search.n_jobs, trial_timeout, search.isolate)
+    pool = open_pool(task.objective, search.n_jobs, trial_timeout, search.isolate, search.scheduler)
     seed = secrets.randbelow(2**31) if search.seed is None else int(search.seed)
     identity = Identity(search.name, task.space, task.direction, task.fingerprint, seed)
 
@@ -133,7 +145,8 @@ def run_study(task: Task, search: Search) -> Result:
         if search.progress:
             from tuner.progress import progress_bar
 
-            bar = progress_bar(search.name, store.trials, search.n_trials, task.direction)
+            total = int(min(search.n_trials, point_count(task.space)))
+            bar = progress_bar(search.name, store.trials, total, task.direction)
             callbacks.insert(0, stack.enter_context(bar))
         Loop(store, pool, proposer, budget, callbacks).run(seed, reproducible=search.seed is not None)
     if len(store.trials) >= search.n_trials and all(trial.state is State.FAILED for trial in store.trials):

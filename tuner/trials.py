@@ -1,5 +1,6 @@
 """Trials and the result of a study."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -32,9 +33,6 @@ class Outcome:
         return cls(None, {"reason": reason} | ({"traceback": traceback} if traceback else {}), State.FAILED)
 
 
-Objective = Callable[[dict[str, Any]], Any]
-
-
 @dataclass(frozen=True)
 class Trial:
     """One evaluation. `details` holds what was stored with it: for a failed trial, the "reason"."""
@@ -49,6 +47,24 @@ class Trial:
     @property
     def finished(self) -> bool:
         return self.state not in (State.RUNNING, State.WAITING)
+
+
+class Prunable(ABC):
+    """An objective that may give up on a point that cannot beat the best trial so far."""
+
+    @abstractmethod
+    def __call__(self, params: dict[str, Any], rival: Trial | None = None) -> Outcome: ...
+
+
+Objective = Callable[[dict[str, Any]], Any]
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a worker is sent for one trial."""
+
+    params: dict[str, Any]
+    rival: Trial | None = None
 
 
 def best_of(trials: Iterable[Trial], direction: str) -> Trial | None:

@@ -37,10 +37,42 @@ def knn(matrix: Array, layout: Layout, neighbours: int) -> Array:
     )
 
 
+class FastBayesianRidge(RegressorMixin, BaseEstimator):
+    """The predictions of scikit-learn's default BayesianRidge from one small eigendecomposition.
+
+    The original also builds a columns × columns covariance, which the imputer never reads.
+    """
+
+    def fit(self, inputs: Array, targets: Array) -> Any:
+        self.centre_, self.offset_ = inputs.mean(axis=0), targets.mean()
+        x, y = inputs - self.centre_, targets - self.offset_
+        squares, vectors = np.linalg.eigh(x @ x.T if len(x) < x.shape[1] else x.T @ x)
+        squares, vectors = squares[squares > 1e-12 * squares[-1]], vectors[:, squares > 1e-12 * squares[-1]]
+        directions = x.T @ vectors / np.sqrt(squares) if len(x) < x.shape[1] else vectors
+        moments = directions.T @ (x.T @ y)
+        unexplained = max(y @ y - moments @ (moments / squares), 0)
+        noise, prior, previous = 1 / (y.var() + np.finfo(float).eps), 1.0, None
+        for _ in range(300):
+            weights = moments / (squares + prior / noise)
+            misfit = unexplained + np.square(moments - squares * weights) @ (1 / squares)
+            used = np.sum(squares / (squares + prior / noise))
+            prior, noise = (
+                (used + 2e-6) / (weights @ weights + 2e-6),
+                (len(y) - used + 2e-6) / (misfit + 2e-6),
+            )
+            if previous is not None and np.abs(directions @ (weights - previous)).sum() < 1e-3:
+                break
+            previous = weights
+        self.weights_ = directions @ (moments / (squares + prior / noise))
+        return self
+
+    def predict(self, queries: Array) -> Array:
+        return (queries - self.centre_) @ self.weights_ + self.offset_
+
+
 def iterative(matrix: Array, layout: Layout) -> Array:
-    return IterativeImputer(random_state=0, skip_complete=True, keep_empty_features=True).fit_transform(
-        matrix
-    )
+    imputer = IterativeImputer(FastBayesianRidge(), skip_complete=True, keep_empty_features=True)
+    return imputer.fit_transform(matrix)
 
 
 def _forest(inputs: Array, targets: Array, queries: Array, n_trees: int, **settings: Any) -> Array:

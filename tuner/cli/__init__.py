@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from tuner.cli import demo, fit
+from tuner.cli import browse, demo, fit, optimize, run
 from tuner.cli.console import reporting_errors
 
 app = typer.Typer(
@@ -15,7 +15,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (demo.demo, fit.fit):
+for command in (demo.demo, fit.fit, optimize.optimize, run.run, browse.show, browse.dashboard):
     app.command()(reporting_errors(command))
 
 

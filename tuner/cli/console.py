@@ -5,13 +5,12 @@ import json
 import re
 import sys
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, ParamSpec
+from typing import Any
 
 import typer
 
 from tuner.errors import InputError, RunError
 
-_Arguments = ParamSpec("_Arguments")
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
@@ -40,11 +39,11 @@ def table(rows: Sequence[Sequence[object]]) -> list[str]:
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
 
 
-def reporting_errors(command: Callable[_Arguments, None]) -> Callable[_Arguments, None]:
+def reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
-    def run(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> None:
+    def run(**options: Any) -> None:
         try:
-            command(*args, **kwargs)
+            command(**options)
         except InputError as error:
             say("error: " + str(error).replace("\n", " "))
             raise typer.Exit(2) from None

@@ -1,5 +1,6 @@
 """`tuner fit`."""
 
+import sys
 from typing import Annotated
 
 from typer import Option
@@ -7,15 +8,19 @@ from typer import Option
 from tuner.cli import flags
 from tuner.cli.console import say, show, show_json
 from tuner.cli.summary import summary_lines
-from tuner.errors import InputError
 
 
 def fit(
     files: flags.Files,
     out: flags.Out,
     model: Annotated[str, Option(metavar="NAME", help="I00, I0R, J00, J0R, JL0 or JLR.")] = "JLR",
-    optimizer: flags.Optimizer = "tpe",
-    trials: flags.Trials = 40,
+    optimizer: Annotated[
+        str | None, Option(metavar="NAME", help=f"{flags.OPTIMIZERS} Default: bayes.")
+    ] = None,
+    trials: Annotated[int | None, Option(metavar="N", help=f"{flags.TRIALS} Default: 40.")] = None,
+    preset: Annotated[
+        str | None, Option(metavar="paper", help="Search the paper's whole λ, c, α grid.")
+    ] = None,
     folds: Annotated[
         int | None, Option(metavar="N", help="Default: 5, of which large data uses fewer.")
     ] = None,
@@ -27,6 +32,12 @@ def fit(
     intercept: Annotated[
         bool, Option(help="An unpenalised intercept per column; the paper has none.")
     ] = True,
+    name: flags.Name = "study",
+    storage: flags.Storage = None,
+    scheduler: flags.Scheduler = None,
+    trial_timeout: flags.TrialTimeout = None,
+    timeout: flags.Timeout = None,
+    patience: flags.Patience = None,
     id_column: flags.IdColumn = None,
     no_ids: flags.NoIds = False,
     header: flags.Header = None,
@@ -48,11 +59,24 @@ def fit(
     """
     from tuner.completion import fit_files
     from tuner.files.options import ReadOptions
-    from tuner.multiview.fitting import FitSettings
+    from tuner.multiview.fitting import DEFAULT_OPTIMIZER, DEFAULT_TRIALS, FitSettings
     from tuner.study import Search
 
-    search = Search(optimizer=optimizer, n_trials=trials, n_jobs=jobs, seed=seed, progress=True, isolate=True)
-    settings = FitSettings(model, folds, test_fraction, intercept, search)
+    search = Search(
+        optimizer=optimizer or ("grid" if preset else DEFAULT_OPTIMIZER),
+        n_trials=trials if trials is not None else sys.maxsize if preset else DEFAULT_TRIALS,
+        n_jobs=jobs,
+        seed=seed,
+        storage=storage,
+        name=name,
+        trial_timeout=trial_timeout,
+        timeout=timeout,
+        patience=patience,
+        scheduler=scheduler,
+        progress=True,
+        isolate=True,
+    )
+    settings = FitSettings(model, folds, test_fraction, intercept, preset, search)
     reading = ReadOptions(
         id_column=id_column,
         no_ids=no_ids,
@@ -64,7 +88,7 @@ def fit(
         categorical=categorical or (),
         ignore=ignore or (),
         transpose=transpose or (),
-        views=named_values("--view", view or []),
+        views=flags.named_values("--view", view),
     )
     summary, _ = fit_files(files, out, reading, settings, say)
     for warning in summary["warnings"]:
@@ -73,13 +97,3 @@ def fit(
         show_json(summary)
     else:
         show(summary_lines(summary, out))
-
-
-def named_values(flag: str, items: list[str]) -> dict[str, str]:
-    values: dict[str, str] = {}
-    for item in items:
-        name, _, value = item.partition("=")
-        if not name or not value or name in values:
-            raise InputError(f"{flag} {item}: write NAME=VALUE, with each name once")
-        values[name] = value
-    return values

@@ -1,9 +1,13 @@
-"""A fit's summary as text."""
+"""Summaries of fits and studies as text."""
 
+from collections import Counter
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from tuner.cli.console import table
+
+if TYPE_CHECKING:
+    from tuner.browsing import Study
 
 _MEASURES = [("rmse", "RMSE / SD", "{:.3f}"), ("label_error", "wrong labels", "{:.1%}")]
 
@@ -30,6 +34,21 @@ def error_lines(title: str, errors: dict[str, dict[str, float]]) -> list[str]:
         if key in figures
     ]
     return [title, *table([["view", "measure", "model", "column mean"], *rows]), ""]
+
+
+def study_lines(study: "Study") -> list[str]:
+    from tuner.trials import best_of
+
+    trials, direction = study.result.trials, study.result.direction
+    states = ", ".join(
+        f"{count} {state}" for state, count in Counter(trial.state for trial in trials).items()
+    )
+    lines = [f"Study {study.name} ({direction}): {len(trials)} trials" + (f" ({states})" if states else "")]
+    if best := best_of(trials, direction):
+        lines.append(f"Best value {best.value:.8g}, in trial {best.number}:")
+        lines += [f"  {name} = {value!r}" for name, value in best.params.items()]
+    reasons = Counter(trial.details["reason"] for trial in trials if "reason" in trial.details)
+    return lines + [f"Failed {count}×: {reason[:200]}" for reason, count in reasons.most_common(3)]
 
 
 def _number(value: float | None) -> str:

@@ -1,12 +1,13 @@
 """The one way out: each input again, with its holes filled and everything else as it was written."""
 
+import codecs
 import csv
 import io
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,8 @@ from tuner.files.ids import transpose
 from tuner.files.sheet import Column, Dialect, Sheet, as_text, text_column
 from tuner.files.spreadsheet import escape
 
+_ROWS_AT_ONCE = 5000
+
 
 def write_completed(dataset: Dataset, completed: Mapping[str, pd.DataFrame], folder: Path) -> list[Path]:
     """Samples that a file lacked follow its own rows."""
@@ -26,38 +29,19 @@ def write_completed(dataset: Dataset, completed: Mapping[str, pd.DataFrame], fol
         sheet = transpose(sheet) if sheet.transposed else sheet
         header = [sheet.header[sheet.short_header :]] if sheet.header else []
         written.append(folder / f"{sheet.name}.csv")
-        write_csv(written[-1], header, sheet.columns, sheet.dialect)
+        with replacing(written[-1]) as file:
+            _stream_csv(file, header, sheet.columns, sheet.dialect)
         if sheet.write_native:
             sheet.write_native(sheet, folder)
     return written
 
 
-def write_csv(
-    path: Path, header: Iterable[Sequence[str]], columns: Sequence[Column], dialect: Dialect
-) -> None:
-    with replacing(path) as file:
-        text = io.TextIOWrapper(file, dialect.encoding, "backslashreplace", newline="", write_through=True)
-        # The csv module quotes a cell only for the line ends in its terminator, so rows are ended here.
-        line = io.StringIO()
-        writer = csv.writer(line, delimiter=dialect.separator, lineterminator="\r\n")
-
-        def write(row: Iterable[str]) -> None:
-            line.seek(0)
-            line.truncate()
-            writer.writerow(row)
-            text.write(line.getvalue()[:-2] + dialect.line_end)
-
-        for names in header:
-            write(map(escape, names))
-        for start in range(0, len(columns[0]), 10_000):
-            for row in zip(
-                *(_safe(column[start : start + 10_000], dialect) for column in columns), strict=True
-            ):
-                write(row)
-        text.detach()
-
-
 def write_frame(path: Path, frame: pd.DataFrame, dialect: Dialect | None = None) -> None:
+    with replacing(path) as file:
+        stream_frame(file, frame, dialect)
+
+
+def stream_frame(file: BinaryIO, frame: pd.DataFrame, dialect: Dialect | None = None) -> None:
     """Any table of ours, without its index."""
     columns = [
         column.to_numpy()
@@ -65,7 +49,28 @@ def write_frame(path: Path, frame: pd.DataFrame, dialect: Dialect | None = None)
         else text_column(["" if pd.isna(cell) else str(cell) for cell in column])
         for _, column in frame.items()
     ]
-    write_csv(path, [[str(name) for name in frame.columns]], columns, dialect or Dialect())
+    _stream_csv(file, [[str(name) for name in frame.columns]], columns, dialect or Dialect())
+
+
+def _stream_csv(file: BinaryIO, header: list[list[str]], columns: Sequence[Column], dialect: Dialect) -> None:
+    # The csv module quotes a cell only for the line ends in its terminator, so rows are ended here.
+    line = io.StringIO()
+    writer = csv.writer(line, delimiter=dialect.separator, lineterminator="\r\n")
+    encoder = codecs.getincrementalencoder(dialect.encoding)("backslashreplace")
+
+    def write(row: Iterable[str]) -> None:
+        line.seek(0)
+        line.truncate()
+        writer.writerow(row)
+        file.write(encoder.encode(line.getvalue()[:-2] + dialect.line_end))
+
+    for names in header:
+        write(map(escape, names))
+    for start in range(0, len(columns[0]), _ROWS_AT_ONCE):
+        for row in zip(
+            *(_safe(column[start : start + _ROWS_AT_ONCE], dialect) for column in columns), strict=True
+        ):
+            write(row)
 
 
 def _safe(column: Column, dialect: Dialect) -> list[str]:

@@ -10,13 +10,13 @@ from scipy.special import expit
 import solvers
 from solvers.arrays import Array
 from tuner.multiview.data import Data, Scaling
-from tuner.multiview.penalties import PenaltySpace, Setting, as_views
+from tuner.multiview.penalties import PaperSpace, PenaltySpace, Setting, as_views
 from tuner.multiview.threads import threads_for
 from tuner.multiview.validation import Validation
 from tuner.space import Params
-from tuner.trials import Outcome
+from tuner.trials import Outcome, Prunable, Trial
 
-_SEARCH_GAP, _SEARCH_ITERATIONS = 3e-3, 300
+_SEARCH_GAP, _SEARCH_ITERATIONS = 1e-2, 300
 _REFIT_GAP, _REFIT_ITERATIONS = 1e-4, 3000
 
 
@@ -54,31 +54,27 @@ class ConvexFit:
 
 
 @dataclass(frozen=True)
-class ConvexObjective:
+class ConvexObjective(Prunable):
     validation: Validation
-    penalties: PenaltySpace
+    penalties: PenaltySpace | PaperSpace
     intercept: bool
 
-    def __call__(self, params: Params) -> Outcome:
-        validation = self.validation
-        losses, facts = np.zeros(len(validation.shares)), []
-        for fold, cells in enumerate(validation.folds):
+    def __call__(self, params: Params, rival: Trial | None = None) -> Outcome:
+        facts = []
+
+        def predict(fold: int) -> Array:
             fit = self.fit_fold(fold, params)
-            losses += validation.scorer.view_losses(cells, cells.pick(fit.predictions()))
             facts.append(fit.facts())
-        baselines = validation.baselines.sum(axis=0)
-        details = {
-            "view_losses": {
-                name: float(loss / baseline)
-                for name, loss, baseline in zip(validation.data.layout.names, losses, baselines, strict=True)
-                if baseline > 0
-            },
-            "penalties": facts[0]["penalties"],
-            "ranks": facts[0]["ranks"],
-            "gap": max(each["gap"] for each in facts),
-            "iterations": sum(each["iterations"] for each in facts),
-        }
-        return Outcome(float(losses @ validation.shares), details)
+            return self.validation.folds[fold].pick(fit.predictions())
+
+        outcome = self.validation.score(predict, rival)
+        outcome.details.update(
+            penalties=facts[0]["penalties"],
+            ranks=facts[0]["ranks"],
+            gap=max(each["gap"] for each in facts),
+            iterations=sum(each["iterations"] for each in facts),
+        )
+        return outcome
 
     def fit_fold(self, fold: int, params: Params) -> ConvexFit:
         setting = self.penalties.setting(params, share=1 - 1 / self.validation.n_splits)

@@ -11,12 +11,14 @@ from tuner.multiview.columns import Encoding, Frames
 from tuner.multiview.convex import ConvexObjective
 from tuner.multiview.data import Data
 from tuner.multiview.holdout import choose_test_cells
-from tuner.multiview.penalties import MODELS, PenaltySpace
+from tuner.multiview.penalties import MODELS, PaperSpace, PenaltySpace
 from tuner.multiview.scoring import Cells, Scorer
 from tuner.multiview.validation import Validation
 from tuner.study import Search, Task, run_study
 from tuner.trials import Result
 
+DEFAULT_OPTIMIZER = "bayes"
+DEFAULT_TRIALS = 40
 _MOST_FOLDS = 100
 
 
@@ -26,11 +28,14 @@ class FitSettings:
     folds: int | None = None
     test_fraction: float = 0.0
     intercept: bool = True
-    search: Search = field(default_factory=lambda: Search(n_trials=40))
+    preset: str | None = None
+    search: Search = field(default_factory=lambda: Search(DEFAULT_OPTIMIZER, DEFAULT_TRIALS))
 
     def __post_init__(self) -> None:
         if self.model not in MODELS:
             raise unknown("model", self.model, MODELS)
+        if self.preset not in (None, "paper"):
+            raise unknown("preset", self.preset, ["paper"])
         if self.folds is not None and whole_number("the number of folds", self.folds, 2) > _MOST_FOLDS:
             raise InputError(f"the number of folds must be at most {_MOST_FOLDS}, not {self.folds}")
         if not 0 <= self.test_fraction < 1:
@@ -49,12 +54,15 @@ def fit_views(frames: Frames, encoding: Encoding, settings: FitSettings) -> Fit:
     test_cells = choose_test_cells(data, settings.test_fraction, seed) if settings.test_fraction else None
     known = data if test_cells is None else data.without(test_cells)
     validation = Validation(known, settings.folds, seed)
-    penalties = PenaltySpace(known, settings.model, settings.intercept)
+    penalties = (
+        PaperSpace(known, settings.model)
+        if settings.preset
+        else PenaltySpace(known, settings.model, settings.intercept)
+    )
     objective = ConvexObjective(validation, penalties, settings.intercept)
     fingerprint = _fingerprint(data, validation, settings)
-    task = Task(
-        objective, penalties.space, starting_points=penalties.starting_points(), fingerprint=fingerprint
-    )
+    openings = [] if settings.search.optimizer == "grid" else penalties.openings()
+    task = Task(objective, penalties.space, openings=openings, fingerprint=fingerprint)
     study = run_study(task, settings.search)
 
     best = study.best_params
@@ -86,6 +94,7 @@ def _fingerprint(data: Data, validation: Validation, settings: FitSettings) -> d
     return {f"the data of view {name!r}": digest for name, digest in data.digests().items()} | {
         "the order of the views": data.layout.names,
         "the model": settings.model,
+        "the preset": settings.preset,
         "the intercept": settings.intercept,
         "the number of folds": f"{len(validation.folds)} of {validation.n_splits}",
         "the test fraction": float(settings.test_fraction),
@@ -108,7 +117,7 @@ def data_warnings(frames: Frames, encoding: Encoding, data: Data) -> list[str]:
     return warnings
 
 
-def _fit_warnings(summary: dict[str, Any], penalties: PenaltySpace) -> list[str]:
+def _fit_warnings(summary: dict[str, Any], penalties: PenaltySpace | PaperSpace) -> list[str]:
     warnings = []
     if not summary["converged"]:
         warnings.append(f"the refit did not converge: its duality gap is {summary['gap']:.1e}")

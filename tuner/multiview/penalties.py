@@ -11,13 +11,16 @@ from dataclasses import dataclass
 import numpy as np
 
 import solvers
-from tuner.errors import unknown
 from tuner.multiview.data import Data, Scaling
-from tuner.space import Float, Parameter, Params, Space
+from tuner.proposals import Opening
+from tuner.space import Choice, Float, Parameter, Params, Space
+from tuner.trials import Trial
 
 MODELS = ["I00", "I0R", "J00", "J0R", "JL0", "JLR"]
 
 _STRENGTH = Float(0.002, 1.0, log=True)
+_LADDER = [0.15, 0.05, 0.35, 0.015]
+_WEIGHT = Float(0.25, 8.0, log=True)
 _SPARSE_NUMERIC = Float(0.7, 16.0, log=True)
 _SPARSE_LABELS = Float(0.2, 1.0, log=True)  # the logistic slope is below 1, so α ≥ w means no outliers
 
@@ -40,9 +43,8 @@ def as_views(data: Data, scaling: Scaling, weights: list[float]) -> list[solvers
 
 class PenaltySpace:
     def __init__(self, data: Data, model: str, intercept: bool) -> None:
-        if model not in MODELS:
-            raise unknown("model", model, MODELS)
         self._names = data.layout.names
+        self._weighted, model = model == "auto", "JLR" if model == "auto" else model
         self._joint, self._robust = model[0] == "J", model[2] == "R"
         self._overlapping = model[1] == "L" and len(self._names) > 1
 
@@ -68,25 +70,54 @@ class PenaltySpace:
         for name, only_labels in zip(self._names, self._only_labels, strict=True):
             if self._robust:
                 parameters[f"sparse_{name}"] = _SPARSE_LABELS if only_labels else _SPARSE_NUMERIC
+        # One view keeps the weight 1, since scaling all weights only rescales the strength.
+        fixed = int(np.argmin(self._only_labels))
+        if self._weighted:
+            parameters |= {f"weight_{name}": _WEIGHT for k, name in enumerate(self._names) if k != fixed}
         return parameters
 
-    def point(self, strength: float, ratio: float = 1.0, sparse: float = 1.0) -> Params:
-        """`ratio` and `sparse` are positions in their ranges, from 0 to 1; the defaults give J00 or I00."""
+    def point(
+        self, strength: float, ratio: float = 1.0, sparse: float = 1.0, weight: float | None = None
+    ) -> Params:
+        """All but `strength` are positions in their ranges, from 0 to 1. The defaults give J00 or I00."""
         positions = {"ratio": ratio, "sparse": sparse}
-        return {
-            key: strength if key.startswith("strength") else each.from_unit(positions[key.partition("_")[0]])
-            for key, each in self.space.items()
-        }
+        point = {}
+        for key, parameter in self.space.items():
+            kind, _, view = key.partition("_")
+            if kind == "weight":  # of the views' weights, it is the labels' that usually wants raising
+                raised = weight is not None and self._only_labels[self._names.index(view)]
+                point[key] = parameter.from_unit(weight or 0) if raised else 1.0
+            else:
+                point[key] = strength if kind == "strength" else parameter.from_unit(positions[kind])
+        return point
 
-    def starting_points(self) -> list[Params]:
-        plain = [self.point(strength) for strength in (0.15, 0.05, 0.35, 0.015)]
-        return [*plain, self.point(0.15, ratio=0.65), self.point(0.1, ratio=0.65, sparse=0.4)]
+    def openings(self) -> list[Opening]:
+        """From simple to rich: a ladder of plain models, then each extra at the best strength found."""
+        ladder = [self.point(strength) for strength in _LADDER]
+
+        def extras(trials: list[Trial]) -> list[Params]:
+            values = {
+                _LADDER[ladder.index(t.params)]: t.value for t in trials if t.params in ladder and t.value
+            }
+            best = _lowest_point(values)
+            richer = [{}, {"ratio": 0.7}, {"sparse": 0.35}, {"weight": 0.8}, {"ratio": 0.7, "sparse": 0.35}]
+            return [self.point(best, **extra) for extra in richer]
+
+        return [lambda trials: list(ladder), extras]
+
+    def complexity(self, params: Params) -> int:
+        """How many of the extras over J00 a point uses."""
+        plain = self.point(1.0)
+        return len(
+            {key.partition("_")[0] for key, value in params.items() if value != plain[key]} - {"strength"}
+        )
 
     def setting(self, params: Params, share: float = 1.0) -> Setting:
         """`share` is the part of the observed cells being fitted. The noise's norm goes with its root."""
         shared = params["strength"] * self._threshold * math.sqrt(share) if self._joint else None
         specific: list[float | None] = []
         sparse: list[float | None] = []
+        weights = [params.get(f"weight_{name}", 1.0) for name in self._names]
         for k, name in enumerate(self._names):
             if shared is None:
                 penalty = params[f"strength_{name}"] * self._view_thresholds[k] * math.sqrt(share)
@@ -95,11 +126,51 @@ class PenaltySpace:
             specific.append(penalty if shared is None or penalty < shared else None)
             size = params.get(f"sparse_{name}", math.inf)
             if self._only_labels[k]:
-                sparse.append(size if size < _SPARSE_LABELS.high else None)
+                sparse.append(size * weights[k] if size < _SPARSE_LABELS.high else None)
             else:
                 residual = penalty / math.sqrt(share * self._line_cells[k])
                 sparse.append(size * residual if size < _SPARSE_NUMERIC.high else None)
-        return Setting(solvers.Penalties(shared, specific, sparse), [1.0] * len(self._names))
+        return Setting(solvers.Penalties(shared, specific, sparse), weights)
+
+
+class PaperSpace:
+    """The paper's grid: λ₀ = λ/(1 − c) and λₖ = λ/c, with λ and each αₖ a power of ten."""
+
+    def __init__(self, data: Data, model: str) -> None:
+        self._names, self._joint = data.layout.names, model[0] == "J"
+        powers = Choice([0.01, 0.1, 1.0, 10.0, 100.0])
+        parameters: dict[str, Parameter] = {"lambda": powers}
+        if model[1] == "L":
+            parameters["c"] = Float(0.1, 0.9, step=0.1)
+        if model[2] == "R":
+            parameters |= {f"alpha_{name}": powers for name in self._names}
+        self.space = Space(parameters)
+
+    def openings(self) -> list[Opening]:
+        return []
+
+    def complexity(self, params: Params) -> int:
+        return 0
+
+    def setting(self, params: Params, share: float = 1.0) -> Setting:
+        strength, c = params["lambda"], params.get("c")
+        shared = strength / (1 - (c or 0)) if self._joint else None
+        specific = strength / c if c else None if self._joint else strength
+        sparse = [params.get(f"alpha_{name}") for name in self._names]
+        return Setting(
+            solvers.Penalties(shared, [specific] * len(self._names), sparse), [1.0] * len(self._names)
+        )
+
+
+def _lowest_point(values: dict[float, float]) -> float:
+    """The vertex of the parabola, in log strength, through the best rung and its neighbours."""
+    rungs = sorted(values) or [_LADDER[0]]
+    best = min(range(len(rungs)), key=lambda index: values.get(rungs[index], 0))
+    if not 0 < best < len(rungs) - 1:
+        return rungs[best] * (1.6 if best else 0.5)
+    around = rungs[best - 1 : best + 2]
+    bend, slope, _ = np.polyfit(np.log(around), [values[rung] for rung in around], 2)
+    return _rounded(math.exp(-slope / (2 * bend)), 3) if bend > 1e-9 else rungs[best]
 
 
 def _rounded(value: float, digits: int) -> float:

@@ -1,11 +1,16 @@
 """The folds that every trial is scored on."""
 
+import math
+from collections.abc import Callable
+
 import numpy as np
 
+from solvers.arrays import Array
 from tuner.errors import InputError
 from tuner.multiview.data import Data
 from tuner.multiview.holdout import assign_folds
 from tuner.multiview.scoring import Cells, Scorer
+from tuner.trials import Outcome, State, Trial
 
 _DEFAULT_FOLDS = 5
 _ENOUGH_CELLS = 30_000  # in every view; more folds would cost time and change no choice
@@ -14,13 +19,13 @@ _ENOUGH_CELLS = 30_000  # in every view; more folds would cost time and change n
 class Validation:
     """`n_folds=None` splits in five, and uses only as many of the five as large data needs."""
 
-    def __init__(self, data: Data, n_folds: int | None, seed: int) -> None:
+    def __init__(self, data: Data, n_folds: int | None, seed: int, most_folds: int | None = None) -> None:
         self.data, self.scorer = data, Scorer(data)
         self.n_splits = n_folds or _DEFAULT_FOLDS
         assignment = assign_folds(data, self.n_splits, seed)
         self.folds: list[Cells] = []
         counts = np.zeros(len(data.layout.names))
-        for fold in range(self.n_splits):
+        for fold in range(self.n_splits)[:most_folds]:
             if (held_out := assignment == fold).any() and (n_folds or counts.min() < _ENOUGH_CELLS):
                 self.folds.append(Cells.of(data, held_out))
                 counts += np.bincount(data.layout.view[self.folds[-1].columns], minlength=len(counts))
@@ -28,6 +33,32 @@ class Validation:
             raise InputError(f"too few observed cells to hold any out, in {len(data.values)} samples")
         self.baselines = np.array([self.scorer.view_losses(cells, cells.baseline) for cells in self.folds])
         self.shares = self.scorer.shares(self.baselines.sum(axis=0))
+        # About how far chance moves the relative difference between two similar models, on one fold.
+        importance = self.shares * self.baselines.sum(axis=0)
+        self.fold_noise = 0.5 * float(
+            np.sqrt(np.sum(importance**2 * len(self.folds) / np.maximum(counts, 1)))
+        )
+
+    def score(self, predict: Callable[[int], Array], rival: Trial | None = None) -> Outcome:
+        """Fold by fold, until the trial is clearly behind the rival on the same folds."""
+        losses = np.zeros((0, len(self.shares)))
+        state, value = State.COMPLETE, 0.0
+        for fold, cells in enumerate(self.folds):
+            losses = np.vstack([losses, self.scorer.view_losses(cells, predict(fold))])
+            value, done = float(losses.sum(axis=0) @ self.shares), fold + 1
+            if rival and rival.value and done < len(self.folds):
+                ratio = value / max(sum(rival.details["fold_losses"][:done]), 1e-300)
+                if ratio > 1 + self.fold_noise * math.sqrt(1 / done - 1 / len(self.folds)):
+                    state, value = State.PRUNED, ratio * rival.value
+                    break
+        by_view = zip(
+            self.data.layout.names, losses.sum(axis=0), self.baselines[: len(losses)].sum(axis=0), strict=True
+        )
+        details = {
+            "view_losses": {name: float(loss / baseline) for name, loss, baseline in by_view if baseline > 0},
+            "fold_losses": (losses @ self.shares).tolist(),
+        }
+        return Outcome(value, details, state)
 
     @property
     def cells(self) -> Cells:

@@ -2,15 +2,14 @@
 
 from collections.abc import Sequence
 from importlib import import_module
+from importlib.metadata import entry_points
 from typing import Any, Protocol, runtime_checkable
 
 from tuner.errors import InputError, unknown
 from tuner.space import Params, Space
 
-_BUILT_IN = {
-    "random": ("random", "RandomSearch"),
-    "tpe": ("tpe", "Tpe"),
-}
+_ENTRY_POINTS = "multiview_tuner.optimizers"
+_BUILT_IN = {"grid": "Grid", "random": "RandomSearch", "snobfit": "Snobfit", "tpe": "Tpe", "bayes": "Bayes"}
 
 
 @runtime_checkable
@@ -28,13 +27,31 @@ class Optimizer(Protocol):
 
 
 def resolve(optimizer: Any) -> Optimizer:
+    """From a name, an object with our interface, or an Optuna sampler."""
     if isinstance(optimizer, str):
-        if optimizer not in _BUILT_IN:
-            raise unknown("optimizer", optimizer, _BUILT_IN)
-        module, name = _BUILT_IN[optimizer]
-        optimizer = getattr(import_module(f"{__name__}.{module}"), name)()
+        optimizer = _factory(optimizer)()
+    elif isinstance(optimizer, type):
+        optimizer = optimizer()
     if isinstance(optimizer, Optimizer):
         return optimizer
+    from optuna.samplers import BaseSampler
+
+    from tuner.optimizers.optuna_adapter import OptunaAdapter
+
+    if isinstance(optimizer, BaseSampler):
+        return OptunaAdapter(optimizer)
     raise InputError(
-        f"an optimizer is a name or an object with start, ask and tell methods, not {optimizer!r}"
+        f"an optimizer is a name, an Optuna sampler, or an object with start, ask and tell, not {optimizer!r}"
     )
+
+
+def _factory(name: str) -> Any:
+    if name in _BUILT_IN:
+        return getattr(import_module(f"{__name__}.{name}"), _BUILT_IN[name])
+    plugins = entry_points(group=_ENTRY_POINTS)
+    if name not in plugins.names:
+        raise unknown("optimizer", name, [*_BUILT_IN, *sorted(plugins.names)])
+    try:
+        return plugins[name].load()
+    except Exception as error:
+        raise InputError(f"optimizer {name!r} ({plugins[name].value}) failed to load: {error!r}") from error

@@ -1,16 +1,20 @@
 """What the store needs from a database engine, and how a storage argument picks one."""
 
 import os
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import Connection, Engine, text
 from sqlalchemy.exc import SQLAlchemyError
 
-from tuner.errors import InputError, RunError
+from tuner.errors import InputError, RunError, require
+
+if TYPE_CHECKING:
+    from optuna.storages import RDBStorage
 
 _OPTUNA_SCHEMA = "v3.2.0.a"
 
@@ -49,6 +53,10 @@ class Database(ABC):
         self.engine.dispose()
 
     @abstractmethod
+    def for_optuna(self) -> "RDBStorage":
+        """The same database as Optuna's own storage."""
+
+    @abstractmethod
     def _begin(self, write: bool) -> None: ...
 
     @abstractmethod
@@ -69,6 +77,12 @@ def open_database(storage: str | os.PathLike[str], create: bool) -> Database:
     address = os.fspath(storage)
     if address.startswith("sqlite:///"):
         return Sqlite(Path(address.removeprefix("sqlite:///")), create)
-    if "://" in address:
-        raise InputError(f"unsupported storage {address.partition('://')[0]}://…; give a SQLite file")
+    if address.startswith("postgres") and "://" in address:
+        require("psycopg", "a PostgreSQL storage", extra="postgres")
+        from tuner.store.postgres import Postgres
+
+        return Postgres(address, create)
+    # Never echo the rest of a mistyped URL, nor make it a file's name: it may hold a password.
+    if scheme := re.match(r"([\w+]{2,}):/", address):
+        raise InputError(f"unsupported storage {scheme[1]}:…; give a SQLite file or a postgresql:// URL")
     return Sqlite(Path(address), create)

@@ -64,12 +64,12 @@ class SqlStore(Store):
         # If this fails too, the next run finds the owner dead and takes the trials all the same.
         with suppress(InputError, RunError), self._database.transaction(write=True):
             for number in self._began:
-                self._database.run(
-                    "UPDATE trials SET state = 'WAITING', datetime_start = NULL "
-                    "WHERE trial_id = :trial AND state = 'RUNNING'",
-                    trial=self._ids[number],
-                )
-                self._disown(number)
+                if self._state_and_owner(number) == ("RUNNING", self._owner):
+                    self._database.run(
+                        "UPDATE trials SET state = 'WAITING', datetime_start = NULL WHERE trial_id = :trial",
+                        trial=self._ids[number],
+                    )
+                    self._disown(number)
 
     def close(self) -> None:
         self._database.close()
@@ -118,15 +118,19 @@ class SqlStore(Store):
         return self.trials[number]
 
     def _is_abandoned(self, number: int) -> bool:
+        state, owner = self._state_and_owner(number)
+        if state == "RUNNING":
+            return owner is None or not self._database.owner_is_alive(owner)
+        return state == "WAITING"
+
+    def _state_and_owner(self, number: int) -> tuple[str, int | None]:
         state, owner = self._database.run(
             "SELECT state, (SELECT value_json FROM trial_system_attributes "
             "WHERE trial_id = :trial AND key = :key) FROM trials WHERE trial_id = :trial",
             trial=self._ids[number],
             key=_OWNER_KEY,
         ).one()
-        if state == "RUNNING":
-            return owner is None or not self._database.owner_is_alive(int(owner))
-        return bool(state == "WAITING")
+        return state, owner and int(owner)
 
     def begin(self, params: Params, budget: int) -> Trial | None:
         with self._database.transaction(write=True):
@@ -164,7 +168,8 @@ class SqlStore(Store):
             if outcome.value is not None:
                 self._database.run(
                     "INSERT INTO trial_values (trial_id, objective, value, value_type) "
-                    "VALUES (:trial, 0, :value, 'FINITE')",
+                    "VALUES (:trial, 0, :value, 'FINITE') "
+                    "ON CONFLICT (trial_id, objective) DO UPDATE SET value = excluded.value",
                     trial=trial_id,
                     value=outcome.value,
                 )

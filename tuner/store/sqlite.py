@@ -5,8 +5,10 @@ import secrets
 import sqlite3
 import time
 from contextlib import closing, suppress
+from functools import partial
 from pathlib import Path
 
+from optuna.storages import RDBStorage
 from sqlalchemy import create_engine
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.pool import NullPool
@@ -39,7 +41,7 @@ class Sqlite(Database):
             raise self._explain(error.orig or error) from None
         self.check_schema()
 
-    def _connect(self, create: bool) -> sqlite3.Connection:
+    def _uri(self, create: bool) -> str:
         mode = "rwc" if create else "rw"
         if (
             not create
@@ -47,8 +49,10 @@ class Sqlite(Database):
             and not Path(f"{self._path}-wal").exists()
         ):
             mode = "ro&immutable=1"  # WAL's side files cannot be made, and without them nobody is writing
-        uri = f"{self._path.as_uri()}?mode={mode}"
-        connection = sqlite3.connect(uri, uri=True, timeout=_BUSY_SECONDS, isolation_level=None)
+        return f"{self._path.as_uri()}?mode={mode}"
+
+    def _connect(self, create: bool) -> sqlite3.Connection:
+        connection = sqlite3.connect(self._uri(create), uri=True, timeout=_BUSY_SECONDS, isolation_level=None)
         try:
             # Look before the first write, so that a foreign or damaged file stays as it is.
             tables = _tables(connection)
@@ -65,6 +69,10 @@ class Sqlite(Database):
             connection.close()
             raise
         return connection
+
+    def for_optuna(self) -> RDBStorage:
+        connect = partial(sqlite3.connect, self._uri(create=False), uri=True, timeout=_BUSY_SECONDS)
+        return RDBStorage("sqlite://", {"creator": connect, "poolclass": NullPool}, skip_table_creation=True)
 
     def _begin(self, write: bool) -> None:
         self.connection.exec_driver_sql("BEGIN IMMEDIATE" if write else "BEGIN")
@@ -140,8 +148,6 @@ def _switch_to_wal(connection: sqlite3.Connection) -> None:
 
 def _create_tables(connection: sqlite3.Connection) -> None:
     """Optuna builds its schema in memory, and we copy it in one transaction: all of it or none, and once."""
-    from optuna.storages import RDBStorage
-
     template = RDBStorage("sqlite://").engine
     with template.connect() as source:
         driver: sqlite3.Connection = source.connection.driver_connection  # type: ignore[assignment]

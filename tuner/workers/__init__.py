@@ -3,8 +3,8 @@
 from numbers import Integral
 from typing import Any, Protocol
 
-from tuner.errors import InputError
-from tuner.trials import Objective, Outcome
+from tuner.errors import InputError, require
+from tuner.trials import Objective, Outcome, Request
 
 
 class Pool(Protocol):
@@ -16,7 +16,7 @@ class Pool(Protocol):
 
     def __exit__(self, *exception: object) -> None: ...
 
-    def submit(self, number: int, params: dict[str, Any]) -> None: ...
+    def submit(self, number: int, request: Request) -> None: ...
 
     def wait(self, timeout: float | None) -> None:
         """Block until something may have arrived. Safe to interrupt."""
@@ -36,11 +36,18 @@ def worker_count(n_jobs: int) -> int:
     return max(cpu_count() + 1 + int(n_jobs), 1)
 
 
-def open_pool(objective: Objective, n_jobs: int, trial_timeout: float | None, isolate: bool) -> Pool:
-    if n_jobs == 1 and trial_timeout is None and not isolate:
+def open_pool(
+    objective: Objective, n_jobs: int, trial_timeout: float | None, isolate: bool, scheduler: str | None
+) -> Pool:
+    if n_jobs == 1 and trial_timeout is None and not isolate and scheduler is None:
         from tuner.workers.inline import InlinePool
 
         return InlinePool(objective)
     from tuner.workers.processes import ProcessPool, pack
 
-    return ProcessPool(pack(objective), worker_count(n_jobs), trial_timeout)
+    if scheduler is None:
+        return ProcessPool(pack(objective), worker_count(n_jobs), trial_timeout)
+    require("distributed", "a Dask scheduler", extra="dask")
+    from tuner.workers.cluster import ClusterPool
+
+    return ClusterPool(pack(objective), scheduler, n_jobs if n_jobs > 1 else None, trial_timeout)

@@ -5,14 +5,15 @@ import reprlib
 import traceback
 from typing import Any
 
-from tuner.trials import Objective, Outcome
+from tuner.trials import Objective, Outcome, Prunable, Request
 
 _LONGEST_TEXT = 8000
 
 
-def evaluate(objective: Objective, params: dict[str, Any]) -> Outcome:
+def evaluate(objective: Objective, request: Request) -> Outcome:
     try:
-        returned = objective(dict(params))
+        params = dict(request.params)
+        returned = objective(params, request.rival) if isinstance(objective, Prunable) else objective(params)
     except (Exception, SystemExit) as error:
         return failure_from(error)
     if not isinstance(returned, Outcome):

@@ -1,9 +1,8 @@
 """Trials in the calling process, where debuggers and side effects work as usual."""
 
 import time
-from typing import Any
 
-from tuner.trials import Objective, Outcome
+from tuner.trials import Objective, Outcome, Request
 from tuner.workers.evaluation import evaluate
 
 
@@ -12,7 +11,7 @@ class InlinePool:
 
     def __init__(self, objective: Objective) -> None:
         self._objective = objective
-        self._submitted: list[tuple[int, dict[str, Any]]] = []
+        self._submitted: list[tuple[int, Request]] = []
         self._ended: list[tuple[int, Outcome]] = []
 
     def __enter__(self) -> None:
@@ -21,13 +20,13 @@ class InlinePool:
     def __exit__(self, *exception: object) -> None:
         pass
 
-    def submit(self, number: int, params: dict[str, Any]) -> None:
-        self._submitted.append((number, params))
+    def submit(self, number: int, request: Request) -> None:
+        self._submitted.append((number, request))
 
     def wait(self, timeout: float | None) -> None:
         if self._submitted:
-            number, params = self._submitted.pop()
-            self._ended.append((number, evaluate(self._objective, params)))
+            number, request = self._submitted.pop()
+            self._ended.append((number, evaluate(self._objective, request)))
         else:
             time.sleep(timeout or 0)
 

@@ -9,7 +9,6 @@ import signal
 import time
 from contextlib import suppress
 from multiprocessing.connection import wait
-from typing import Any
 
 import cloudpickle
 import psutil
@@ -17,7 +16,7 @@ from joblib import cpu_count
 from joblib.externals.loky.backend import get_context
 
 from tuner.errors import InputError, RunError
-from tuner.trials import Objective, Outcome
+from tuner.trials import Objective, Outcome, Request
 from tuner.workers.child import serve
 from tuner.workers.reaper import Reaper, kill_group
 
@@ -54,7 +53,7 @@ class _Worker:
         self._reaper = reaper
         reaper.watch(self._process.pid)
         self.has_objective = False
-        self.trial: tuple[int, dict[str, Any]] | None = None
+        self.trial: tuple[int, Request] | None = None
         self.started: float | None = None  # None while the objective loads, which is not the trial's time
 
     @property
@@ -100,13 +99,13 @@ class ProcessPool:
             self._retire(worker)
         self._reaper.close()
 
-    def submit(self, number: int, params: dict[str, Any]) -> None:
+    def submit(self, number: int, request: Request) -> None:
         for worker in [worker for worker in self._workers if not worker.trial and not worker.alive]:
             self._retire(worker)
         idle = next((worker for worker in self._workers if not worker.trial), None)
         if idle is None:
             self._workers.append(idle := _Worker(self._threads, self._reaper))
-        idle.trial = number, params
+        idle.trial = number, request
         if idle.has_objective:
             idle.send_trial()
 

@@ -1,0 +1,101 @@
+"""Each optimizer on the real JLR objective, by trials and by seconds, and the paper's grid on Music."""
+
+import argparse
+import itertools
+import time
+from functools import cache, partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from benchmarks import datasets, records
+from tuner.multiview.columns import Encoding
+from tuner.multiview.convex import ConvexObjective
+from tuner.multiview.penalties import PaperSpace, PenaltySpace
+from tuner.multiview.validation import Validation
+from tuner.optimizers import resolve
+from tuner.study import Search, Task, run_study
+from tuner.trials import Trial
+
+OPTIMIZERS = ["bayes", "snobfit", "tpe", "random", "grid"]
+TRIALS = 40
+
+
+@cache
+def hold_out(folder: Path, name: str) -> Validation:
+    """60% of the cells observed, and a fifth of those held out."""
+    if name == "synthetic":
+        frames = {f"view{k}": pd.DataFrame(view) for k, view in enumerate(datasets.synthetic(200)[0])}
+    else:
+        frames = datasets.damage(datasets.load(name, folder), "60%", seed=0)
+    return Validation(Encoding.infer(frames).encode(frames), 5, seed=0, most_folds=1)
+
+
+def measure(folder: Path, data: str, optimizer: str, seed: int) -> records.Record:
+    validation, paper = hold_out(folder, data), optimizer == "paper"
+    penalties = PaperSpace(validation.data, "JLR") if paper else PenaltySpace(validation.data, "JLR", True)
+    openings = [] if optimizer == "grid" else penalties.openings()
+    task = Task(ConvexObjective(validation, penalties, True), penalties.space, openings=openings)
+    searcher, seconds, began = resolve("grid" if paper else optimizer), [], time.process_time()
+
+    def clock(trial: Trial) -> None:
+        seconds.append(time.process_time() - began)
+
+    with threadpool_limits(1):
+        result = run_study(task, Search(searcher, 1125 if paper else TRIALS, seed=seed, callbacks=[clock]))
+    return {
+        "best": np.minimum.accumulate([t.value or np.inf for t in result.trials]).tolist(),
+        "seconds": seconds,
+    }
+
+
+def report(runs: pd.DataFrame, picture: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure, cells = Figure(figsize=(11, 6), layout="constrained"), dict[str, list[str]]()
+    for (by_trial, by_time), (data, on_data) in zip(
+        figure.subplots(2, 3).T, runs.groupby("data"), strict=True
+    ):
+        finals = []
+        for optimizer, group in on_data.groupby("optimizer", sort=False):
+            best, seconds = (np.median([*group[column]], axis=0) for column in ("best", "seconds"))
+            cells.setdefault(optimizer, []).append(f"{best[-1]:.4f} ({seconds[-1]:.1f} s)")
+            finals.append(best[-1])
+            if optimizer == "paper":
+                by_trial.axhline(best[-1], color="grey", linestyle=":", label="the paper's grid")
+            else:
+                by_trial.plot(range(1, len(best) + 1), best, label=optimizer)
+                by_time.plot(seconds, best)
+        limits = min(finals) * 0.997, max(finals) * 1.02
+        by_trial.set(title=data, xlabel="trials", ylim=limits)
+        by_time.set(xlabel="CPU seconds", ylim=limits)
+    figure.supylabel("best held-out loss (median)")
+    figure.axes[0].legend(frameon=False)
+    figure.savefig(picture, dpi=85)
+    print(records.markdown(["", *sorted(set(runs.data))], [[name, *row] for name, row in cells.items()]))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, required=True)
+    parser.add_argument("--out", type=Path, default=Path("benchmark-output"))
+    parser.add_argument("--seeds", type=int, default=10)
+    options = parser.parse_args()
+    plan = [
+        *itertools.product(range(options.seeds), ["music", "synthetic", "tcga"], OPTIMIZERS),
+        (0, "music", "paper"),
+    ]
+    runs = []
+    for seed, data, optimizer in plan:
+        if optimizer != "grid" or seed == 0:  # a grid draws nothing
+            key = {"data": data, "optimizer": optimizer, "seed": seed}
+            runs.append(
+                records.measured(options.out / "tuning.jsonl", key, partial(measure, options.data, **key))
+            )
+    report(pd.DataFrame(runs), options.out / "tuning.png")
+
+
+if __name__ == "__main__":
+    main()
