@@ -33,7 +33,8 @@ class Proposer:
         """The stream depends on how far the study got, so that a resume does not replay its first points."""
         self._random = np.random.default_rng([seed, n_stored])
         self._replays_allowed = n_stored  # a sampler seeded by the user does replay them
-        self._optimizer.start(self._space, int(self._random.integers(2**31)))
+        if self._space.axes:
+            self._optimizer.start(self._space, int(self._random.integers(2**31)))
 
     def note(self, params: Params) -> None:
         self._seen.add(key_of(params))

@@ -25,6 +25,7 @@ Filler = Callable[..., Array]
 
 _TUNING_CELLS = 1500
 _TREE_ROUNDS = 4
+_MOST_SPLIT_CANDIDATES = 40
 
 
 def column_mean(matrix: Array, layout: Layout) -> Array:
@@ -78,6 +79,8 @@ def iterative(matrix: Array, layout: Layout) -> Array:
 def _forest(inputs: Array, targets: Array, queries: Array, n_trees: int, **settings: Any) -> Array:
     """ExtraTreesRegressor's prediction, without the bookkeeping that dominates its time on small tables."""
     inputs, queries = np.asfortranarray(inputs, np.float32), np.ascontiguousarray(queries, np.float32)
+    if settings["max_features"] == 0.33:  # on wide tables a third of the columns costs hours
+        settings["max_features"] = max(min(int(0.33 * inputs.shape[1]), _MOST_SPLIT_CANDIDATES), 1)
     tree = ExtraTreeRegressor(random_state=np.random.RandomState(0), **settings)
     with config_context(skip_parameter_validation=True, assume_finite=True):
         total = sum(

@@ -7,7 +7,8 @@ from contextlib import suppress
 from typing import Any
 
 from distributed import Client, KilledWorker
-from joblib import Parallel, delayed, parallel_config
+from joblib import Parallel, delayed
+from joblib._dask import DaskDistributedBackend
 
 from tuner.errors import InputError, RunError
 from tuner.trials import Outcome, Request
@@ -16,6 +17,23 @@ from tuner.workers import remote
 _CONNECT_SECONDS = 15
 _WORKER_SECONDS = 60
 _ATTEMPTS = 3
+
+
+class _Backend(DaskDistributedBackend):
+    def effective_n_jobs(self, n_jobs: int) -> int:
+        """Never 1, at which joblib would run the trial here instead of on the cluster's last worker."""
+        return 2
+
+    def retrieve_result_callback(self, out: Any) -> Any:
+        if isinstance(out, BaseException):  # how a cancelled or abandoned task arrives
+            raise out if isinstance(out, KilledWorker) else CancelledError(repr(out))
+        return super().retrieve_result_callback(out)
+
+    def submit(self, func: Any, callback: Any = None) -> Any:
+        """joblib reports only tasks that ran. One that Dask gave up on would be waited for forever."""
+        future = super().submit(func, callback)
+        future.add_done_callback(lambda done: done.exception() and callback(done.exception()))
+        return future
 
 
 class ClusterPool:
@@ -65,8 +83,7 @@ class ClusterPool:
                 self._objective_on_workers(), self._run, self._trial_timeout, request
             )
             try:
-                with self._client.as_current(), parallel_config(backend="dask", client=self._client):
-                    (outcome,) = Parallel(n_jobs=2, batch_size=1)([call])
+                (outcome,) = Parallel(n_jobs=2, backend=_Backend(client=self._client), batch_size=1)([call])
                 return outcome
             except KilledWorker:
                 return Outcome.failure("every Dask worker that took this trial died")
@@ -91,6 +108,8 @@ class ClusterPool:
         wait(self._running or [Future()], timeout or 0.5, FIRST_COMPLETED)
 
     def arrived(self) -> list[tuple[int, Outcome]]:
+        if self._client.status != "running" and not any(future.done() for future in self._running):
+            raise self._lost(ConnectionError("the scheduler is gone"))
         done = [future for future in self._running if future.done()]
         # Results first; an error is raised once none is left to store.
         ready = [future for future in done if not future.exception()] or done
