@@ -80,7 +80,9 @@ class Admm:
 
     def _adapt_mu(self) -> None:
         """Balance the sizes of G and Z, which makes μ free of the data's units; stay below the curvature."""
-        primal = np.subtract(self._z, self._intercept[:, None], out=self._residual, casting="same_kind")
+        primal = self._z
+        if self._problem.intercept:
+            primal = np.subtract(self._z, self._intercept[:, None], out=self._residual, casting="same_kind")
         dual_size = self._mu * math.sqrt(inner(self._u, self._u))
         if dual_size > 0:
             balanced = 1 / (math.sqrt(inner(primal, primal)) / (1.2 * dual_size) + 2 / self._curvature)

@@ -4,15 +4,13 @@ G is dual feasible when it is zero on missing cells, ‖G‖₂ ≤ λ₀, ‖G�
 each feature's entries sum to zero. Then −Σ w·f*(G/w) is at most the optimum.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from solvers.arrays import Array
 from solvers.iterate import Iterate
-from solvers.problem import Problem
+from solvers.problem import Block, Problem
 from solvers.spectral import bound_norm, estimate_norm
 
 
@@ -24,7 +22,7 @@ class Bounds:
 
 def estimate(problem: Problem, iterate: Iterate, floor: float) -> Bounds:
     """A cheap look at the gap, in the working precision. It only says when to certify."""
-    return _bounds(problem, iterate, floor, estimate_norm)
+    return _bounds(problem, iterate, floor, slack=None)
 
 
 def certify(problem: Problem, iterate: Iterate, floor: float, tol: float) -> Bounds:
@@ -32,12 +30,10 @@ def certify(problem: Problem, iterate: Iterate, floor: float, tol: float) -> Bou
 
     `floor` is the size below which an objective counts as zero.
     """
-    return _bounds(problem, iterate, floor, partial(bound_norm, slack=tol / 20))
+    return _bounds(problem, iterate, floor, slack=tol / 20)
 
 
-def _bounds(
-    problem: Problem, iterate: Iterate, floor: float, norm: Callable[[Array, Array], float]
-) -> Bounds:
+def _bounds(problem: Problem, iterate: Iterate, floor: float, slack: float | None) -> Bounds:
     dual = iterate.prediction(problem)
     objective = problem.data_term(dual)
     factors = [iterate.block(block.view, block.rows, problem.shape[1]) for block in problem.blocks]
@@ -54,16 +50,31 @@ def _bounds(
     # From here on entries only shrink towards zero, which keeps every element-wise condition.
     if problem.intercept:
         _balance_signs(dual)
-    for block, part in zip(problem.blocks[::-1], factors[::-1], strict=True):  # the shared block last
-        size = norm(dual[block.rows], part.left)
-        if size > block.penalty:
-            dual[block.rows] *= block.penalty / size
+    _shrink_to_penalties(dual, problem.blocks, [part.left for part in factors], slack)
 
     lower = -sum(
         segment.weight * float((segment.loss.conjugate(slope / segment.weight, y) * observed).sum())
         for segment, (y, observed, slope) in problem.chunks(dual)
     )
     return Bounds(objective, max(objective - lower, 0.0) / max(abs(objective), floor))
+
+
+def _shrink_to_penalties(dual: Array, blocks: list[Block], hints: list[Array], slack: float | None) -> None:
+    """Scale each view to within its penalty, then the whole to within the shared one."""
+    # With more samples than features, the whole's Gram matrix holds every view's as a diagonal block.
+    nested = slack is not None and len(blocks) > 1 and blocks[0].view is None and len(dual) <= dual.shape[1]
+    gram = dual @ dual.T if nested else None
+    for block, hint in zip(blocks[::-1], hints[::-1], strict=True):
+        if slack is None:
+            size = estimate_norm(dual[block.rows], hint)
+        else:
+            own = gram if gram is None or block.view is None else gram[block.rows, block.rows].copy()
+            size = bound_norm(dual[block.rows], hint, slack, own)
+        if size > block.penalty:
+            dual[block.rows] *= block.penalty / size
+            if gram is not None and block.view is not None:
+                gram[block.rows] *= block.penalty / size
+                gram[:, block.rows] *= block.penalty / size
 
 
 def _balance_signs(dual: Array) -> None:

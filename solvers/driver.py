@@ -15,9 +15,9 @@ from solvers.inputs import Penalties, View, require_positive
 from solvers.iterate import Algorithm, Factors, Iterate
 from solvers.problem import Problem
 from solvers.solution import Solution
-from solvers.spectral import bound_norm
+from solvers.spectral import DIRECT_SIDE, bound_norm
 
-_FIRST_CHECK = 5
+_FIRST_CHECK, _FIRST_WARM_CHECK = 9, 4
 _LONGEST_WAIT = 25
 _STALLED_CHECKS = 4
 
@@ -45,22 +45,25 @@ def solve(
     _check_options(method, tol, max_iter, schedule)
     problem = Problem(views, penalties, intercept)
     iterate = _cold_start(problem) if warm_start is None else _warm_start(problem, warm_start)
-    floor = max(1e-10 * abs(problem.data_term(np.zeros(problem.shape))), 1e-300)
 
     def start(working: Problem, at: Iterate) -> Algorithm:
         return Admm(working, at, tol, schedule) if method == "admm" else Apg(working, at, tol)
 
     working = problem.astype(np.float32) if schedule is None and _float32_suffices(problem, tol) else problem
+    floor = max(1e-10 * abs(working.data_term(np.zeros(problem.shape, working.dtype))), 1e-300)
     algorithm = start(working, iterate)
-    progress = _Progress(tol)
+    progress = _Progress(tol, _FIRST_WARM_CHECK if warm_start else _FIRST_CHECK)
     n_iter = 0
     while True:
         for _ in range(min(progress.wait, max_iter - n_iter)):
             algorithm.step()
             n_iter += 1
         iterate = algorithm.iterate()
-        bounds = certificate.estimate(working, iterate, floor)
-        if bounds.gap <= tol or n_iter == max_iter:
+        # An estimate saves little on a small problem, so skip it there when the trend promises an end.
+        certain = n_iter == max_iter or (progress.hopeful and min(problem.shape) <= DIRECT_SIDE)
+        if not certain:
+            bounds = certificate.estimate(working, iterate, floor)
+        if certain or bounds.gap <= tol:
             bounds = certificate.certify(problem, iterate, floor, tol)
             if bounds.gap <= tol or n_iter == max_iter:
                 break
@@ -95,16 +98,20 @@ def zero_thresholds(views: Sequence[View], intercept: bool = False) -> Penalties
 class _Progress:
     """A look at the gap costs about two iterations, so wait until its trend says that it may be small."""
 
-    def __init__(self, tol: float) -> None:
-        self.wait = _FIRST_CHECK
-        self._tol = tol
+    def __init__(self, tol: float, first_wait: int) -> None:
+        self.wait, self.hopeful = first_wait, False
+        self._tol, self._done = tol, 0
         self._gaps: list[float] = []
 
     def record(self, gap: float) -> None:
-        needed = float(self.wait)
-        if self._gaps and self._tol < gap < self._gaps[-1]:
-            needed *= math.log(gap / self._tol) / math.log(self._gaps[-1] / gap)
-        self.wait = math.ceil(min(max(needed, 2), 2 * self.wait, _LONGEST_WAIT))
+        needed, previous = float(self.wait), self._gaps[-1] if self._gaps else 1.0
+        if self._tol < gap < previous:
+            needed *= math.log(gap / self._tol) / math.log(previous / gap)
+        self._done += self.wait
+        # Convergence speeds up once the ranks have settled, so near the end look more often.
+        longest = max(3, self._done / 8) if gap < 20 * self._tol else 3 + self._done / 3
+        self.wait = math.ceil(min(max(needed, 2), longest, _LONGEST_WAIT))
+        self.hopeful = gap < previous and needed <= self.wait
         self._gaps.append(gap)
 
     @property

@@ -47,12 +47,14 @@ class Iterate:
         return self.factors.get(view) or Factors.zero(rows.stop - rows.start, n_samples)
 
     def prediction(self, problem: Problem) -> Array:
-        total = np.empty(problem.shape, problem.dtype)
-        total[:] = self.intercept[:, None]
+        """All blocks in one product, so that the matrix is written once."""
+        lefts, rights = [self.intercept[:, None]], [np.ones((1, problem.shape[1]))]
         for block in problem.blocks:
-            if block.view in self.factors:
-                total[block.rows] += self.factors[block.view].astype(problem.dtype).dense()
-        return total
+            if part := self.factors.get(block.view):
+                lefts.append(np.zeros((problem.shape[0], part.rank)))
+                lefts[-1][block.rows] = part.left
+                rights.append(part.right)
+        return np.hstack(lefts, dtype=problem.dtype) @ np.vstack(rights, dtype=problem.dtype)
 
 
 class Algorithm(Protocol):

@@ -141,7 +141,7 @@ class Logistic(CellLoss):
         centre = v + step * (y - 0.5)
         level, half, scale = 0.5 * np.abs(centre), 0.5 * np.abs(guess), step / 4
         # Convergence is quadratic: the error left after a move is about its square.
-        small_move = 3e-2 if v.dtype == np.float32 else 1e-5
+        small_move = 5e-2 if v.dtype == np.float32 else 1e-5
         for _ in range(_MAX_NEWTON_STEPS):
             tanh = np.tanh(half)
             move = (half + scale * tanh - level) / (1 + scale * (1 - tanh * tanh))

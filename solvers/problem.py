@@ -115,7 +115,7 @@ class Problem:
         """In place: clip to ±scale·α and zero the missing cells."""
         limit = self.sparse[segment.view] * scale
         if limit < np.finfo(slope.dtype).max:
-            np.clip(slope, -limit, limit, out=slope)
+            slope.clip(-limit, limit, out=slope)
         slope *= observed
 
     def gradient(self, prediction: Array, out: Array) -> Array:

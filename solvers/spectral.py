@@ -1,62 +1,76 @@
 """Spectral norms: a quick estimate from below, and a bound from above that a certificate can rest on."""
 
+import math
+from collections.abc import Callable
+
 import numpy as np
-from scipy.linalg.lapack import dpotrf
+from scipy import linalg
 
-from solvers.arrays import Array
+from solvers.arrays import Array, row_norms
 
-_DIRECT_SIDE = 250  # up to here, all eigenvalues of the Gram matrix cost less than iterating
-_KRYLOV_STEPS = 24
+DIRECT_SIDE = 250  # up to here, the Gram matrix's top eigenvalue costs less than iterating
+_KRYLOV_STEPS = 40
 
 
 def estimate_norm(matrix: Array, hint: Array) -> float:
     """‖matrix‖₂, or a little less. `hint` holds likely left singular vectors as columns."""
-    if min(matrix.shape) <= _DIRECT_SIDE:
-        return float(np.sqrt(max(np.linalg.eigvalsh(_gram(matrix))[-1], 0)))
-    return _lanczos(matrix, hint)
+    if min(matrix.shape) <= DIRECT_SIDE:
+        return math.sqrt(_top_eigenvalue(_gram(matrix)))
+    return math.sqrt(
+        _lanczos(lambda rows: rows @ matrix @ matrix.T, hint.T.astype(matrix.dtype), settled=1e-5)
+    )
 
 
-def bound_norm(matrix: Array, hint: Array, slack: float) -> float:
-    """At least ‖matrix‖₂, and above it by at most the share `slack`. The matrix is float64."""
+def bound_norm(matrix: Array, hint: Array, slack: float, gram: Array | None = None) -> float:
+    """At least ‖matrix‖₂, and above it by at most the share `slack`.
+
+    The matrix is float64. `gram` is matrix @ matrix.T, if that is at hand; it is overwritten.
+    """
     rounding = 1 + 8 * sum(matrix.shape) * float(np.finfo(np.float64).eps)
-    if min(matrix.shape) > _DIRECT_SIDE:
-        # c²·I − GGᵀ has a Cholesky factor only if c exceeds every singular value.
-        candidate = _lanczos(matrix, hint) * (1 + slack)
-        shifted = _gram(matrix)
-        shifted *= -1
-        shifted[np.diag_indices_from(shifted)] += candidate**2
-        if dpotrf(shifted.T, overwrite_a=True, clean=False)[1] == 0:
-            return candidate * rounding
-        del shifted
-    return float(np.sqrt(max(np.linalg.eigvalsh(_gram(matrix))[-1], 0))) * rounding
+    square = _gram(matrix) if gram is None else gram
+    if len(square) > DIRECT_SIDE:
+        vectors = hint.T if len(square) == len(matrix) else hint.T @ matrix
+        candidate = (
+            _lanczos(lambda rows: rows @ square, vectors.astype(np.float64), slack / 100) * (1 + slack) ** 2
+        )
+        # c·I − GGᵀ has a Cholesky factor only if c exceeds every eigenvalue.
+        square *= -1
+        square[np.diag_indices_from(square)] += candidate
+        if linalg.lapack.dpotrf(square.T, overwrite_a=True, clean=False)[1] == 0:
+            return math.sqrt(candidate) * rounding
+        square = _gram(matrix)
+    return math.sqrt(_top_eigenvalue(square)) * rounding
 
 
 def _gram(matrix: Array) -> Array:
     return matrix @ matrix.T if len(matrix) <= matrix.shape[1] else matrix.T @ matrix
 
 
-def _lanczos(matrix: Array, hint: Array) -> float:
-    """The top Ritz value of a Krylov space, started from the best vector in the hint's span."""
-    vector = np.random.default_rng(0).standard_normal(len(matrix)).astype(matrix.dtype)
-    if hint.shape[1]:
+def _top_eigenvalue(symmetric: Array) -> float:
+    # The whole spectrum, because LAPACK's routine for a part of it can fail on a cluster, as here at λ.
+    return max(float(linalg.eigvalsh(symmetric, check_finite=False, driver="ev")[-1]), 0.0)
+
+
+def _lanczos(apply: Callable[[Array], Array], hint: Array, settled: float) -> float:
+    """The top Ritz value of a Krylov space, started from the best vector in the span of the hint's rows."""
+    vector = np.random.default_rng(0).standard_normal(hint.shape[1]).astype(hint.dtype)
+    if len(hint):
         # Near the optimum the top singular values cluster at λ, which one vector resolves slowly.
-        span = (hint / np.maximum(np.linalg.norm(hint, axis=0), 1e-30)).astype(matrix.dtype)
-        best = span @ np.linalg.eigh(_row_gram(span.T @ matrix))[1][:, -1]
+        span = hint / np.maximum(row_norms(hint), 1e-30)[:, None]
+        best = np.linalg.eigh(apply(span) @ span.T)[1][:, -1] @ span
         vector = best + 1e-3 * vector / np.linalg.norm(vector)
-    basis = np.zeros((_KRYLOV_STEPS, len(matrix)), matrix.dtype)
-    images = np.zeros((_KRYLOV_STEPS, matrix.shape[1]), matrix.dtype)
+    basis, images = (np.zeros((_KRYLOV_STEPS, len(vector)), hint.dtype) for _ in range(2))
+    top = 0.0
     for step in range(_KRYLOV_STEPS):
         before = np.linalg.norm(vector)
         for _ in range(2):
             vector = vector - (basis @ vector) @ basis
         length = np.linalg.norm(vector)
-        if not length > 10 * np.finfo(matrix.dtype).eps * before:
+        if not length > 10 * np.finfo(hint.dtype).eps * before:
             break
         basis[step] = vector / length
-        images[step] = basis[step] @ matrix
-        vector = matrix @ images[step]
-    return float(np.sqrt(max(np.linalg.eigvalsh(_row_gram(images))[-1], 0)))
-
-
-def _row_gram(rows: Array) -> Array:
-    return rows @ rows.T
+        vector = images[step] = apply(basis[step])
+        previous, top = top, _top_eigenvalue(images[: step + 1] @ basis[: step + 1].T)
+        if step > 2 and top - previous <= settled * top:
+            break
+    return top

@@ -1,6 +1,7 @@
 """Singular value thresholding: argmin_X τ‖X‖_* + ½‖X − A‖², which is U·max(Σ − τ, 0)·Vᵀ for A = UΣVᵀ."""
 
 import numpy as np
+from scipy.linalg import lapack
 
 from solvers.arrays import Array, row_norms
 from solvers.iterate import Factors
@@ -66,12 +67,21 @@ class Thresholder:
             gram = cast @ cast.T
             largest = float(np.sqrt(np.square(gram, dtype=np.float64).sum()))
             if np.finfo(dtype).eps * largest <= self._accuracy * threshold**2:
-                squares, vectors = np.linalg.eigh(gram)
+                squares, vectors = _eigh(gram)
                 values, vectors = np.sqrt(np.maximum(squares[::-1], 0)), vectors[:, ::-1]
                 break
         else:
             vectors, values, _ = np.linalg.svd(cast, full_matrices=False)
         return np.ascontiguousarray(vectors.T, dtype=wide.dtype), values.astype(wide.dtype)
+
+
+def _eigh(gram: Array) -> tuple[Array, Array]:
+    # NumPy's would compute a float32 matrix in float64.
+    if gram.dtype == np.float32 and len(gram) >= _SMALLEST_SUBSPACE_SIDE:
+        values, vectors, failed = lapack.ssyevd(gram)
+        if not failed:
+            return values, vectors
+    return np.linalg.eigh(gram)
 
 
 def _subspace_is_cheaper(short: int, long: int, width: int) -> bool:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from tuner.errors import InputError, RunError
+    from tuner.multiview.imputer import MultiViewImputer
     from tuner.optimizers import Optimizer
     from tuner.optimizers.snobfit.sampler import SnobfitSampler
     from tuner.space import Choice, Float, Int, Space
@@ -16,6 +17,7 @@ __all__ = [
     "Float",
     "InputError",
     "Int",
+    "MultiViewImputer",
     "Optimizer",
     "Result",
     "RunError",
@@ -28,6 +30,7 @@ __all__ = [
 # Loaded on first use, so that `tuner --help` and worker processes start fast.
 _HOMES = {
     "errors": ["InputError", "RunError"],
+    "multiview.imputer": ["MultiViewImputer"],
     "optimizers": ["Optimizer"],
     "optimizers.snobfit.sampler": ["SnobfitSampler"],
     "space": ["Choice", "Float", "Int", "Space"],

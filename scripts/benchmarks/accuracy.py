@@ -11,11 +11,13 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks import datasets, records
-from benchmarks.peers import PEERS, in_units
+from benchmarks.peers import PEERS, SKLEARN_TREES, in_units
 from solvers.arrays import Array
 from tuner.multiview.columns import Encoding
 from tuner.multiview.data import Data, moments
+from tuner.multiview.fitting import DEFAULT_OPTIMIZER, DEFAULT_TRIALS, FitSettings, fit_views
 from tuner.multiview.scoring import wrong_labels
+from tuner.study import Search
 
 load = cache(datasets.load)
 
@@ -33,11 +35,24 @@ def errors(truth: Data, given: Data, predicted: Array) -> records.Record:
 def measure(folder: Path, data: str, case: str, seed: int, method: str) -> records.Record:
     frames = load(data, folder)
     encoding = Encoding.infer(frames)
-    truth, given = encoding.encode(frames), encoding.encode(datasets.damage(frames, case, seed))
+    damaged = datasets.damage(frames, case, seed)
+    truth, given = encoding.encode(frames), encoding.encode(damaged)
     began = time.process_time()
-    settings = PEERS[method].tuned(given, seed)
+    if method == "auto":
+        model = fit_views(
+            damaged, encoding, FitSettings(search=Search(DEFAULT_OPTIMIZER, DEFAULT_TRIALS, seed=seed))
+        ).model
+        predicted = model.predict(given)
+        covered = np.abs(predicted - truth.values) <= model.intervals.half_widths(given, 0.9)
+        coverage = 100 * float(covered[truth.observed & ~given.observed & ~truth.layout.binary].mean())
+        return errors(truth, given, predicted) | {
+            "seconds": time.process_time() - began,
+            "coverage": coverage,
+        }
+    peer = SKLEARN_TREES if method == "scikit-learn trees" else PEERS[method]
+    settings = peer.tuned(given, seed)
     tuned = time.process_time()
-    predicted = in_units(PEERS[method].fill, given, settings)
+    predicted = in_units(peer.fill, given, settings)
     seconds = {"seconds": time.process_time() - began, "final_seconds": time.process_time() - tuned}
     return errors(truth, given, predicted) | seconds | {"settings": settings}
 
@@ -48,7 +63,7 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path("benchmark-output"))
     parser.add_argument("--sets", nargs="+", default=datasets.REAL)
     parser.add_argument("--cases", nargs="+", default=datasets.CASES)
-    parser.add_argument("--methods", nargs="+", default=list(PEERS))
+    parser.add_argument("--methods", nargs="+", default=["auto", *PEERS])
     parser.add_argument("--seeds", type=int, default=3)
     options = parser.parse_args()
     warnings.simplefilter("ignore")

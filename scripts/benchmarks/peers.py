@@ -4,18 +4,18 @@ import contextlib
 import io
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
-from sklearn import config_context
 from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.ensemble import ExtraTreesRegressor
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer, KNNImputer
-from sklearn.tree import ExtraTreeRegressor
 
 import solvers
+from benchmarks.forest import forest
 from solvers.arrays import Array
 from tuner.multiview.data import Data, Layout, moments
 from tuner.multiview.scoring import Cells
@@ -76,20 +76,19 @@ def iterative(matrix: Array, layout: Layout) -> Array:
     return imputer.fit_transform(matrix)
 
 
-def _forest(inputs: Array, targets: Array, queries: Array, n_trees: int, **settings: Any) -> Array:
-    """ExtraTreesRegressor's prediction, without the bookkeeping that dominates its time on small tables."""
-    inputs, queries = np.asfortranarray(inputs, np.float32), np.ascontiguousarray(queries, np.float32)
-    if settings["max_features"] == 0.33:  # on wide tables a third of the columns costs hours
-        settings["max_features"] = max(min(int(0.33 * inputs.shape[1]), _MOST_SPLIT_CANDIDATES), 1)
-    tree = ExtraTreeRegressor(random_state=np.random.RandomState(0), **settings)
-    with config_context(skip_parameter_validation=True, assume_finite=True):
-        total = sum(
-            tree.fit(inputs, targets, check_input=False).tree_.predict(queries) for _ in range(n_trees)
-        )
-    return np.ravel(total) / n_trees
+def _candidates(rule: str, width: int) -> int:
+    """How many columns a split tries: missForest's square root, or a third, which is capped on wide tables."""
+    return max(int(width**0.5) if rule == "sqrt" else min(int(0.33 * width), _MOST_SPLIT_CANDIDATES), 1)
 
 
-def extra_trees(matrix: Array, layout: Layout, **settings: Any) -> Array:
+def _sklearn_forest(
+    inputs: Array, targets: Array, queries: Array, n_trees: int, candidates: int, leaf: int
+) -> Array:
+    trees = ExtraTreesRegressor(n_trees, max_features=candidates, min_samples_leaf=leaf, random_state=0)
+    return trees.fit(inputs, targets).predict(queries)
+
+
+def extra_trees(matrix: Array, layout: Layout, rule: str, leaf: int, grow: Filler = forest) -> Array:
     """Four rounds. The last, which gives the answer, has missForest's 100 trees; those before it 20."""
     calls, early_calls = itertools.count(), (_TREE_ROUNDS - 1) * np.isnan(matrix).any(axis=0).sum()
 
@@ -100,21 +99,25 @@ def extra_trees(matrix: Array, layout: Layout, **settings: Any) -> Array:
 
         def predict(self, queries: Array) -> Array:
             (inputs, targets), self.training_ = self.training_, []
-            return _forest(inputs, targets, queries, 20 if next(calls) < early_calls else 100, **settings)
+            n_trees = 20 if next(calls) < early_calls else 100
+            return grow(inputs, targets, queries, n_trees, _candidates(rule, inputs.shape[1]), leaf)
 
     options = {"max_iter": _TREE_ROUNDS, "tol": 0, "skip_complete": True, "keep_empty_features": True}
     return IterativeImputer(Trees(), **options).fit_transform(matrix)
 
 
-def extra_trees_probe(matrix: Array, layout: Layout, **settings: Any) -> Array:
-    """For tuning only: one round on a dozen columns spread over the views, from a SoftImpute start."""
+def extra_trees_probe(matrix: Array, layout: Layout, rule: str, leaf: int) -> Array:
+    """For tuning only: one round on two dozen columns spread over the views, from a SoftImpute start."""
     filled = np.where(np.isnan(matrix), soft_impute(matrix, layout, 0.08), matrix)
-    predicted, count = np.zeros_like(matrix), max(12 // len(layout.slices), 1)
+    predicted, count = np.zeros_like(matrix), 24 // len(layout.slices)
     for view in layout.slices:
         for column in np.unique(np.linspace(view.start, view.stop - 1, count).astype(int)):
             known, others = ~np.isnan(matrix[:, column]), np.delete(filled, column, axis=1)
             if known.any():
-                predicted[:, column] = _forest(others[known], matrix[known, column], others, 50, **settings)
+                settings = 60, _candidates(rule, others.shape[1]), leaf
+                predicted[~known, column] = forest(
+                    others[known], matrix[known, column], others[~known], *settings
+                )
     return predicted
 
 
@@ -201,7 +204,6 @@ PEERS = {
     "cmfrec": Peer(cmfrec, {"penalty": [0.3, 1.0, 3.0, 8.0, 16.0, 32.0, 64.0], "rank": [5, 10, 30, 60]}),
     "MOFA": Peer(mofa, {"factors": [10, 25]}),
     "Iterative": Peer(iterative, {}),
-    "extra trees": Peer(
-        extra_trees, {"max_features": ["sqrt", 0.33], "min_samples_leaf": [1, 5]}, extra_trees_probe
-    ),
+    "extra trees": Peer(extra_trees, {"rule": ["sqrt", "third"], "leaf": [1, 5]}, extra_trees_probe),
 }
+SKLEARN_TREES = replace(PEERS["extra trees"], fill=partial(extra_trees, grow=_sklearn_forest))

@@ -110,7 +110,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["kills", "workers", "bookkeeping"])
     parts = parser.parse_args().parts
-    import tuner.store.sql  # noqa: F401  (imports stay out of the timings)
+    import tuner.store.sql
     import tuner.workers.processes  # noqa: F401
 
     with tempfile.TemporaryDirectory() as name:

@@ -60,7 +60,8 @@ class Encoding:
         )
         if not encoding.modelled:
             raise InputError(
-                f"{listing(frames)}: nothing to learn from; every column is empty, constant or text"
+                f"{listing(frames)}: nothing to learn from, since in {len(next(iter(frames.values())))} sample(s) "
+                "every column is empty, constant or text"
             )
         return encoding
 
@@ -82,27 +83,51 @@ class Encoding:
         return {view: dict(Counter(str(c.kind) for c in self.columns if c.view == view)) for view in views}
 
     def encode(self, frames: Frames) -> Data:
-        values = np.empty((len(next(iter(frames.values()))), len(self.layout.source)), order="F")
-        for column, first in zip(self.modelled, self.layout.firsts, strict=True):
-            values[:, first : first + column.width] = _encode(
-                column, frames[column.view].iloc[:, column.position]
+        values = np.empty((len(next(iter(frames.values()))), len(self.layout.source)))
+        for view, frame in frames.items():
+            floats, others = self._split(view, frame)
+            values[:, [self._firsts[c] for c in floats]] = frame.iloc[
+                :, [c.position for c in floats]
+            ].to_numpy(float)
+            for column in others:
+                if column.width:
+                    values[:, self._cells(column)] = _encode(column, frame.iloc[:, column.position])
+        if np.isinf(values).any():
+            row, index = np.argwhere(np.isinf(values))[0]
+            column = self.modelled[self.layout.source[index]]
+            raise InputError(
+                f"{column.label} holds an infinite value, at sample {frames[column.view].index[row]}"
             )
-        return Data(np.ascontiguousarray(values), self.layout)
+        return Data(values, self.layout)
 
     def decode(self, frames: Frames, predicted: Array) -> dict[str, pd.DataFrame]:
         """Copies of the frames, with each hole that can be filled taken from the predictions."""
-        firsts = dict(zip(self.modelled, self.layout.firsts, strict=True))
-        filled: dict[str, list[pd.Series]] = {view: [] for view in frames}
-        for column in self.columns:
-            series = frames[column.view].iloc[:, column.position]
-            if column.kind not in ("empty", "text") and series.hasnans:
-                first = firsts.get(column, 0)
-                series = _fill(series, column, predicted[:, first : first + column.width])
-            filled[column.view].append(series.reset_index(drop=True))
-        return {
-            view: pd.concat(filled[view], axis=1).set_axis(frame.columns, axis=1).set_axis(frame.index)
-            for view, frame in frames.items()
-        }
+        completed = {}
+        for view, frame in frames.items():
+            floats, others = self._split(view, frame)
+            plain = frame.set_axis(range(frame.shape[1]), axis=1).reset_index(drop=True)
+            block = plain[[column.position for column in floats]]
+            values = np.where(block.isna(), predicted[:, [self._firsts[c] for c in floats]], block)
+            parts = [pd.DataFrame(values, columns=block.columns, dtype=np.float64)]
+            parts += [_fill(plain[c.position], c, predicted[:, self._cells(c)]) for c in others]
+            joined = pd.concat(parts, axis=1)[plain.columns]
+            completed[view] = joined.set_axis(frame.columns, axis=1).set_axis(frame.index)
+        return completed
+
+    def _split(self, view: str, frame: pd.DataFrame) -> tuple[list[Column], list[Column]]:
+        """Numeric float64 columns, which are handled in bulk, and the others."""
+        is_float = (frame.dtypes == np.float64).to_numpy()
+        columns = [column for column in self.columns if column.view == view]
+        floats = {column for column in columns if column.kind == "numeric" and is_float[column.position]}
+        return [c for c in columns if c in floats], [c for c in columns if c not in floats]
+
+    @cached_property
+    def _firsts(self) -> dict[Column, int]:
+        return dict(zip(self.modelled, self.layout.firsts.tolist(), strict=True))
+
+    def _cells(self, column: Column) -> slice:
+        first = self._firsts.get(column, 0)
+        return slice(first, first + column.width)
 
 
 def _infer(view: str, name: str, position: int, series: pd.Series) -> Column:
@@ -161,48 +186,44 @@ def _refuse_stray_text(label: str, levels: list[Any]) -> None:
 
 
 def _encode(column: Column, series: pd.Series) -> Array:
+    """A label that the model does not know counts as missing."""
     if column.kind == "numeric":
         try:
-            values = pd.to_numeric(series).to_numpy(dtype=np.float64, na_value=np.nan)
+            return pd.to_numeric(series).to_numpy(dtype=np.float64, na_value=np.nan)[:, None]
         except ValueError as error:
             raise InputError(f"{column.label} is numeric, but holds text: {error}") from None
-        if np.isinf(values).any():
-            raise InputError(
-                f"{column.label} holds an infinite value, at sample {series.index[np.isinf(values)][0]}"
-            )
-        return values[:, None]
     found, distinct = pd.factorize(series)
-    known = {level: code for code, level in enumerate(column.levels)}
-    if strangers := [value for value in distinct if value not in known]:
-        raise InputError(
-            f"{column.label} holds {listing(map(repr, strangers))}, but the model knows only {listing(column.levels)}"
-        )
-    codes = np.array([*(known[value] for value in distinct), -1])[found][:, None]
+    exact = {level: code for code, level in enumerate(column.levels)}
+    loose = {_loosely(level): code for level, code in exact.items()}
+    codes = np.array([*(exact.get(value, loose.get(_loosely(value), -1)) for value in distinct), -1])[found][
+        :, None
+    ]
     return np.where(codes < 0, np.nan, codes == np.arange(len(column.levels))[-column.width :])
+
+
+def _loosely(label: Any) -> str:
+    """New samples may spell a label as 1 for "1", or YES for yes."""
+    return str(label).lower().removesuffix(".0")
 
 
 def _fill(series: pd.Series, column: Column, predicted: Array) -> pd.Series:
     holes = series.isna().to_numpy()
+    if column.kind in ("empty", "text") or not holes.any():
+        return series
     if column.kind == "numeric":
-        dtype = (
-            series.dtype
-            if series.dtype.kind == "f"
-            else "Float64"
-            if series.dtype.kind in "iu"
-            else "float64"
-        )
+        dtype = {"f": series.dtype, "i": "Float64", "u": "Float64"}.get(series.dtype.kind, "float64")
         values = np.where(holes, predicted[:, 0], _encode(column, series)[:, 0])
-        return pd.Series(values, index=series.index).astype(dtype)
+        return pd.Series(values, name=series.name).astype(dtype)
     codes = np.zeros(len(series), dtype=int) if column.kind == "constant" else likeliest(predicted)
     labels = pd.Series(list(column.levels)).to_numpy()[codes[holes]]
     if isinstance(series.dtype, pd.CategoricalDtype):
         series = series.cat.add_categories(
             [each for each in column.levels if each not in series.cat.categories]
         )
-    elif holes.all() and labels.dtype.kind not in "iuf":
+    elif series.dtype.kind == "f" and labels.dtype.kind not in "iuf":
         series = series.astype(object)  # an absent view has no type of its own
     filled = series.copy()
-    filled[holes] = labels
+    filled[holes] = labels.astype(series.dtype) if series.dtype == np.float32 else labels
     return filled
 
 

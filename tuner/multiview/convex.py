@@ -9,6 +9,8 @@ from scipy.special import expit
 
 import solvers
 from solvers.arrays import Array
+from solvers.inputs import per_view
+from solvers.projection import Projection, block_factors
 from tuner.multiview.data import Data, Scaling
 from tuner.multiview.penalties import PaperSpace, PenaltySpace, Setting, as_views
 from tuner.multiview.threads import threads_for
@@ -17,7 +19,29 @@ from tuner.space import Params
 from tuner.trials import Outcome, Prunable, Trial
 
 _SEARCH_GAP, _SEARCH_ITERATIONS = 1e-2, 300
+_LARGE_BASIS = 5000  # entries; from here on, six digits would cost noticeable time
 _REFIT_GAP, _REFIT_ITERATIONS = 1e-4, 3000
+
+
+def _in_units(views: list[Array], data: Data, scaling: Scaling) -> Array:
+    """The solver's predictions in the data's units, with probabilities in 0/1 columns."""
+    predicted, binary = np.hstack(views), data.layout.binary
+    predicted[:, binary] = expit(predicted[:, binary])
+    return data.layout.as_probabilities(scaling.undo(predicted))
+
+
+@dataclass(frozen=True)
+class ConvexModel:
+    scaling: Scaling
+    weights: Array
+    sparse: Array  # infinite where a view has no sparse block
+    projection: Projection
+
+    def predict(self, data: Data) -> Array:
+        sparse = [value if value < np.inf else None for value in self.sparse.tolist()]
+        tol = 1e-6 if self.projection.basis.size < _LARGE_BASIS else 1e-3
+        views = self.projection.predict(as_views(data, self.scaling, self.weights.tolist()), sparse, tol)
+        return _in_units(views, data, self.scaling)
 
 
 @dataclass(frozen=True)
@@ -28,10 +52,16 @@ class ConvexFit:
     solution: solvers.Solution
 
     def predictions(self) -> Array:
-        """In the data's units; probabilities in 0/1 columns."""
-        layout, predicted = self.data.layout, np.hstack(self.solution.predictions)
-        predicted[:, layout.binary] = expit(predicted[:, layout.binary])
-        return layout.as_probabilities(self.scaling.undo(predicted))
+        return _in_units(self.solution.predictions, self.data, self.scaling)
+
+    def as_model(self) -> ConvexModel:
+        sparse = per_view("sparse", self.setting.penalties.sparse, len(self.setting.weights))
+        return ConvexModel(
+            self.scaling, np.array(self.setting.weights), np.array(sparse), Projection.of(self.solution)
+        )
+
+    def factors(self) -> dict[int | None, tuple[Array, Array]]:
+        return block_factors(self.solution)
 
     def facts(self) -> dict[str, Any]:
         names, penalties, solution = self.data.layout.names, self.setting.penalties, self.solution
@@ -88,7 +118,10 @@ class ConvexObjective(Prunable):
         scaling = Scaling.learn(data)
         views = as_views(data, scaling, setting.weights)
         # The gap is stored with each trial, and the summary warns about the refit's.
-        with warnings.catch_warnings(action="ignore", category=solvers.ConvergenceWarning), threads_for(data):
+        with (
+            warnings.catch_warnings(action="ignore", category=solvers.ConvergenceWarning),
+            threads_for(data.values.size),
+        ):
             solution = solvers.solve(
                 views, setting.penalties, tol=gap, intercept=self.intercept, max_iter=iterations
             )

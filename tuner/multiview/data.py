@@ -24,6 +24,11 @@ class Layout:
         return [slice(edges[k], edges[k + 1]) for k in range(len(self.names))]
 
     @cached_property
+    def group(self) -> Array:
+        """For each matrix column, a number shared by the numeric, or the 0/1, columns of its view."""
+        return 2 * self.view + self.binary
+
+    @cached_property
     def firsts(self) -> Array:
         """The first matrix column of each of the user's columns."""
         return np.unique(self.source, return_index=True)[1]

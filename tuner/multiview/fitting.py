@@ -1,4 +1,4 @@
-"""From views to a tuned fit: search, refit, and the facts that the summary gives."""
+"""From views to a tuned model: the search, the refit, and the facts that the summary gives."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -6,25 +6,32 @@ from typing import Any
 import numpy as np
 
 from solvers.arrays import Array
-from tuner.errors import InputError, listing, unknown, whole_number
+from tuner.errors import InputError, unknown, whole_number
+from tuner.multiview.auto import Auto
+from tuner.multiview.cautions import data_warnings, fit_warnings
 from tuner.multiview.columns import Encoding, Frames
-from tuner.multiview.convex import ConvexObjective
+from tuner.multiview.convex import ConvexFit, ConvexObjective
 from tuner.multiview.data import Data
 from tuner.multiview.holdout import choose_test_cells
+from tuner.multiview.intervals import Intervals, lacks_view
+from tuner.multiview.memory import workers_that_fit
+from tuner.multiview.model import Model
 from tuner.multiview.penalties import MODELS, PaperSpace, PenaltySpace
 from tuner.multiview.scoring import Cells, Scorer
+from tuner.multiview.threads import threads_for
 from tuner.multiview.validation import Validation
 from tuner.study import Search, Task, run_study
-from tuner.trials import Result
+from tuner.trials import Result, State, Trial
 
 DEFAULT_OPTIMIZER = "bayes"
 DEFAULT_TRIALS = 40
+INTERVAL_LEVEL = 0.9
 _MOST_FOLDS = 100
 
 
 @dataclass(frozen=True)
 class FitSettings:
-    model: str = "JLR"
+    model: str = "auto"
     folds: int | None = None
     test_fraction: float = 0.0
     intercept: bool = True
@@ -32,10 +39,12 @@ class FitSettings:
     search: Search = field(default_factory=lambda: Search(DEFAULT_OPTIMIZER, DEFAULT_TRIALS))
 
     def __post_init__(self) -> None:
-        if self.model not in MODELS:
-            raise unknown("model", self.model, MODELS)
+        if self.model not in ["auto", *MODELS]:
+            raise unknown("model", self.model, ["auto", *MODELS])
         if self.preset not in (None, "paper"):
             raise unknown("preset", self.preset, ["paper"])
+        if self.preset and self.model == "auto":
+            raise InputError("the paper's preset is for the paper's models; choose one, such as JLR")
         if self.folds is not None and whole_number("the number of folds", self.folds, 2) > _MOST_FOLDS:
             raise InputError(f"the number of folds must be at most {_MOST_FOLDS}, not {self.folds}")
         if not 0 <= self.test_fraction < 1:
@@ -44,49 +53,106 @@ class FitSettings:
 
 @dataclass(frozen=True)
 class Fit:
-    predictions: Array
-    study: Result
+    model: Model
+    data: Data
+    convex: ConvexFit
+    held_out: Cells
+    held_out_predictions: Array
     summary: dict[str, Any]
 
 
 def fit_views(frames: Frames, encoding: Encoding, settings: FitSettings) -> Fit:
-    data, seed = encoding.encode(frames), settings.search.seed or 0
-    test_cells = choose_test_cells(data, settings.test_fraction, seed) if settings.test_fraction else None
-    known = data if test_cells is None else data.without(test_cells)
-    validation = Validation(known, settings.folds, seed)
-    penalties = (
-        PaperSpace(known, settings.model)
-        if settings.preset
-        else PenaltySpace(known, settings.model, settings.intercept)
-    )
-    objective = ConvexObjective(validation, penalties, settings.intercept)
-    fingerprint = _fingerprint(data, validation, settings)
-    openings = [] if settings.search.optimizer == "grid" else penalties.openings()
-    task = Task(objective, penalties.space, openings=openings, fingerprint=fingerprint)
-    study = run_study(task, settings.search)
-
-    best = study.best_params
-    held_out = [
-        cells.pick(objective.fit_fold(k, best).predictions()) for k, cells in enumerate(validation.folds)
-    ]
-    errors = {"held_out": validation.scorer.errors(validation.cells, np.concatenate(held_out))}
-    if test_cells is not None:
-        cells = Cells.of(data, test_cells)
-        errors["test"] = Scorer(data).errors(cells, cells.pick(objective.refit(known, best).predictions()))
-    final = objective.refit(data, best)
+    data = encoding.encode(frames)
+    with threads_for(data.values.size):
+        test_cells = choose_test_cells(data, settings.test_fraction, settings.search.seed or 0)
+        tuned = _Tuned(data, data.without(test_cells) if test_cells.any() else data, encoding, settings)
+        errors = {"held_out": tuned.errors(tuned.validation.scorer, tuned.validation.cells)}
+        if test_cells.any():
+            errors["test"] = tuned.test_errors(Cells.of(data, test_cells), Scorer(data))
+        model, convex = tuned.refit(data)
     summary = {
         "model": settings.model,
         "samples": len(data.values),
         "columns": encoding.kinds(),
-        "trials": len(study.trials),
-        "folds": len(validation.folds),
-        "best_params": best,
-        "best_value": study.best_value,
-        **final.facts(),
+        "trials": len(tuned.study.trials),
+        "folds": len(tuned.validation.folds),
+        "best_params": tuned.best.params,
+        "best_value": tuned.best.value,
+        **convex.facts(),
+        **({"stages": tuned.auto.facts} if tuned.auto else {}),
         **errors,
     }
-    summary["warnings"] = data_warnings(frames, encoding, data) + _fit_warnings(summary, penalties)
-    return Fit(final.predictions(), study, summary)
+    summary["warnings"] = (
+        tuned.notes
+        + data_warnings(frames, encoding, data)
+        + fit_warnings(summary, tuned.objective.penalties.space)
+    )
+    return Fit(model, data, convex, tuned.validation.cells, tuned.held_out, summary)
+
+
+class _Tuned:
+    """Everything that is chosen on held-out cells. It sees only `known`, which has no test cell."""
+
+    def __init__(self, data: Data, known: Data, encoding: Encoding, settings: FitSettings) -> None:
+        self._encoding, self._name = encoding, settings.model
+        search, self.notes = workers_that_fit(known, settings.search)
+        self.validation = validation = Validation(known, settings.folds, search.seed or 0)
+        penalties = (
+            PaperSpace(known, settings.model)
+            if settings.preset
+            else PenaltySpace(known, settings.model, settings.intercept)
+        )
+        self.objective = ConvexObjective(validation, penalties, settings.intercept)
+        fingerprint = _fingerprint(data, validation, settings)
+        openings = [] if search.optimizer == "grid" else penalties.openings()
+        self.study = run_study(
+            Task(self.objective, penalties.space, "minimize", openings, fingerprint), search
+        )
+        self.best = (
+            self._simplest_of_the_best(self.study) if settings.model == "auto" else self.study.best_trial
+        )
+
+        folds = list(enumerate(validation.folds))
+        starts = [self.objective.fit_fold(fold, self.best.params).predictions() for fold, _ in folds]
+        self.auto = (
+            Auto(validation, starts, search, fingerprint | self.best.params)
+            if settings.model == "auto"
+            else None
+        )
+        self.held_out = (
+            self.auto.held_out if self.auto else np.concatenate([cells.pick(starts[k]) for k, cells in folds])
+        )
+        self._usable = self.auto.usable if self.auto else np.ones(len(self.held_out), dtype=bool)
+        self._lacked_view = np.concatenate(
+            [
+                lacks_view(validation.training(k))[cells.rows, known.layout.view[cells.columns]]
+                for k, cells in folds
+            ]
+        )
+        self.intervals = Intervals.calibrate(
+            known, validation.cells, self.held_out, self._lacked_view, self._usable
+        )
+
+    def _simplest_of_the_best(self, study: Result) -> Trial:
+        good_enough = study.best_value * (1 + self.validation.noise / 2)
+        close = [t for t in study.trials if t.state is State.COMPLETE and (t.value or 0) <= good_enough]
+        return min(close, key=lambda trial: (self.objective.penalties.complexity(trial.params), trial.value))
+
+    def refit(self, data: Data) -> tuple[Model, ConvexFit]:
+        convex = self.objective.refit(data, self.best.params)
+        refinement = self.auto.refit(data, convex.predictions()) if self.auto else None
+        return Model(self._name, self._encoding, convex.as_model(), refinement, self.intervals), convex
+
+    def errors(self, scorer: Scorer, cells: Cells) -> dict[str, dict[str, float]]:
+        half_widths = self.intervals.half_widths_of(
+            scorer.layout, cells.columns, self._lacked_view, INTERVAL_LEVEL
+        )
+        return scorer.errors(cells, self.held_out, half_widths)
+
+    def test_errors(self, cells: Cells, scorer: Scorer) -> dict[str, dict[str, float]]:
+        known = self.validation.data
+        predicted = cells.pick(self.refit(known)[0].predict(known))
+        return scorer.errors(cells, predicted, cells.pick(self.intervals.half_widths(known, INTERVAL_LEVEL)))
 
 
 def _fingerprint(data: Data, validation: Validation, settings: FitSettings) -> dict[str, Any]:
@@ -100,33 +166,3 @@ def _fingerprint(data: Data, validation: Validation, settings: FitSettings) -> d
         "the test fraction": float(settings.test_fraction),
         "the seed of the folds": int(settings.search.seed or 0),
     }
-
-
-def data_warnings(frames: Frames, encoding: Encoding, data: Data) -> list[str]:
-    warnings = []
-    for kind, fate in [
-        ("empty", "nothing observed, so left empty"),
-        ("text", "dates or free text, passed through untouched"),
-    ]:
-        if labels := [column.label for column in encoding.columns if column.kind == kind]:
-            warnings.append(f"{fate}: {listing(labels, limit=20)}")
-    if len(blank := next(iter(frames.values())).index[~data.observed.any(axis=1)]):
-        warnings.append(
-            f"samples with nothing observed, filled with typical values only: {listing(blank, limit=20)}"
-        )
-    return warnings
-
-
-def _fit_warnings(summary: dict[str, Any], penalties: PenaltySpace | PaperSpace) -> list[str]:
-    warnings = []
-    if not summary["converged"]:
-        warnings.append(f"the refit did not converge: its duality gap is {summary['gap']:.1e}")
-    for key, value in summary["best_params"].items():
-        # The ends of the other ranges are models in their own right.
-        if key.startswith("strength") and not 0.03 < penalties.space[key].to_unit(value) < 0.97:
-            warnings.append(f"the best {key}, {value:.3g}, is at the edge of its range")
-    for view, figures in summary["held_out"].items():
-        measures = [name for name in ("rmse", "label_error") if name in figures]
-        if measures and all(figures[name] >= figures[f"baseline_{name}"] for name in measures):
-            warnings.append(f"view {view} is predicted no better than by its column means")
-    return warnings

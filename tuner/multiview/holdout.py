@@ -15,6 +15,8 @@ def assign_folds(data: Data, n_folds: int, seed: int) -> Array:
 
 
 def choose_test_cells(data: Data, fraction: float, seed: int) -> Array:
+    if not fraction:
+        return np.zeros_like(data.observed)
     positions = _positions(data, np.random.default_rng([seed, 2]), stagger=fraction)
     return (positions < fraction)[:, data.layout.source]
 

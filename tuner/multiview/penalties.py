@@ -99,7 +99,7 @@ class PenaltySpace:
             values = {
                 _LADDER[ladder.index(t.params)]: t.value for t in trials if t.params in ladder and t.value
             }
-            best = _lowest_point(values)
+            best = lowest_point(values, beyond=2) if values else _LADDER[0]
             richer = [{}, {"ratio": 0.7}, {"sparse": 0.35}, {"weight": 0.8}, {"ratio": 0.7, "sparse": 0.35}]
             return [self.point(best, **extra) for extra in richer]
 
@@ -162,12 +162,12 @@ class PaperSpace:
         )
 
 
-def _lowest_point(values: dict[float, float]) -> float:
-    """The vertex of the parabola, in log strength, through the best rung and its neighbours."""
-    rungs = sorted(values) or [_LADDER[0]]
-    best = min(range(len(rungs)), key=lambda index: values.get(rungs[index], 0))
+def lowest_point(values: dict[float, float], beyond: float) -> float:
+    """The vertex of the parabola, in logs, through the best rung and its neighbours; or a step past the end."""
+    rungs = sorted(values)
+    best = rungs.index(min(rungs, key=values.__getitem__))
     if not 0 < best < len(rungs) - 1:
-        return rungs[best] * (1.6 if best else 0.5)
+        return rungs[best] * beyond if best else rungs[best] / beyond
     around = rungs[best - 1 : best + 2]
     bend, slope, _ = np.polyfit(np.log(around), [values[rung] for rung in around], 2)
     return _rounded(math.exp(-slope / (2 * bend)), 3) if bend > 1e-9 else rungs[best]

@@ -30,6 +30,9 @@ class Cells:
     def joined(cls, parts: list["Cells"]) -> "Cells":
         return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in cls.__annotations__))
 
+    def subset(self, chosen: Array) -> "Cells":
+        return Cells(self.rows[chosen], self.columns[chosen], self.truth[chosen], self.baseline[chosen])
+
     def pick(self, predicted: Array) -> Array:
         return predicted[self.rows, self.columns]
 
@@ -69,7 +72,9 @@ class Scorer:
             self.view_losses(cells, predicted) @ self.shares(self.view_losses(cells, cells.baseline))
         )
 
-    def errors(self, cells: Cells, predicted: Array) -> dict[str, dict[str, float]]:
+    def errors(
+        self, cells: Cells, predicted: Array, half_widths: Array | None = None
+    ) -> dict[str, dict[str, float]]:
         """What a user reads, by view, each figure with the baseline's beside it."""
         report: dict[str, dict[str, float]] = {name: {} for name in self.layout.names}
         for view, figures in enumerate(report.values()):
@@ -88,6 +93,8 @@ class Scorer:
                         self.layout, cells.columns[labels], cells.truth[labels], values[labels]
                     )
                     figures[f"{prefix}label_error"], figures["label_cells"] = float(wrong.mean()), len(wrong)
+            if half_widths is not None and numeric.any():
+                figures["coverage"] = float((np.abs(predicted - cells.truth) <= half_widths)[numeric].mean())
         return report
 
 

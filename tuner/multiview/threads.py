@@ -4,15 +4,14 @@ from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from typing import Any
 
+import scipy.linalg  # noqa: F401  (its own BLAS must be loaded before the controller looks)
 from threadpoolctl import ThreadpoolController
-
-from tuner.multiview.data import Data
 
 _SMALL_CELLS = 1_000_000
 
 _controller = cache(ThreadpoolController)
 
 
-def threads_for(data: Data) -> AbstractContextManager[Any]:
+def threads_for(n_cells: int) -> AbstractContextManager[Any]:
     """One thread for small data: more gain nothing there, and on a busy machine they cost tenfold."""
-    return _controller().limit(limits=1) if data.values.size < _SMALL_CELLS else nullcontext()
+    return _controller().limit(limits=1) if n_cells < _SMALL_CELLS else nullcontext()

@@ -38,6 +38,7 @@ class Validation:
         self.fold_noise = 0.5 * float(
             np.sqrt(np.sum(importance**2 * len(self.folds) / np.maximum(counts, 1)))
         )
+        self.noise = self.fold_noise / math.sqrt(len(self.folds))
 
     def score(self, predict: Callable[[int], Array], rival: Trial | None = None) -> Outcome:
         """Fold by fold, until the trial is clearly behind the rival on the same folds."""
@@ -51,20 +52,29 @@ class Validation:
                 if ratio > 1 + self.fold_noise * math.sqrt(1 / done - 1 / len(self.folds)):
                     state, value = State.PRUNED, ratio * rival.value
                     break
-        by_view = zip(
-            self.data.layout.names, losses.sum(axis=0), self.baselines[: len(losses)].sum(axis=0), strict=True
-        )
-        details = {
-            "view_losses": {name: float(loss / baseline) for name, loss, baseline in by_view if baseline > 0},
-            "fold_losses": (losses @ self.shares).tolist(),
-        }
+        by_view = self._by_view(losses.sum(axis=0), self.baselines[: len(losses)].sum(axis=0))
+        details = {"view_losses": by_view, "fold_losses": (losses @ self.shares).tolist()}
         return Outcome(value, details, state)
+
+    def relative_losses(self, predicted: Array) -> dict[str, float]:
+        """Each view's loss over the column means', for predictions of `cells`."""
+        return self._by_view(self.scorer.view_losses(self.cells, predicted), self.baselines.sum(axis=0))
+
+    def _by_view(self, losses: Array, baselines: Array) -> dict[str, float]:
+        triples = zip(self.data.layout.names, losses, baselines, strict=True)
+        return {name: float(loss / baseline) for name, loss, baseline in triples if baseline > 0}
 
     @property
     def cells(self) -> Cells:
         return Cells.joined(self.folds)
 
     def training(self, fold: int) -> Data:
+        return self._without(self.folds[fold])
+
+    def without_cells(self, chosen: Array) -> Data:
+        return self._without(self.cells.subset(chosen))
+
+    def _without(self, cells: Cells) -> Data:
         values = self.data.values.copy()
-        values[self.folds[fold].rows, self.folds[fold].columns] = np.nan
+        values[cells.rows, cells.columns] = np.nan
         return Data(values, self.data.layout)

@@ -1,0 +1,51 @@
+"""Whether a fit will fit in memory, and with how many workers."""
+
+import resource
+from dataclasses import replace
+from pathlib import Path
+
+import psutil
+
+from tuner.errors import InputError
+from tuner.multiview.data import Data
+from tuner.study import Search
+from tuner.workers import worker_count
+
+# Peaks in multiples of the matrix in float64, from scripts/benchmarks/speed.py, rounded up.
+_WORKER_COPIES = 14
+_COORDINATOR_COPIES = 22
+_RESTING_COPIES = 4  # the coordinator's, while workers run
+_PROCESS_BYTES = 200 * 2**20
+
+
+def workers_that_fit(data: Data, search: Search) -> tuple[Search, list[str]]:
+    """The search with as many of its workers as memory allows, and a note if those are fewer."""
+    size, limit = data.values.nbytes, available_bytes()
+    if (needed := _COORDINATOR_COPIES * size + _PROCESS_BYTES) > limit:
+        height, width = data.values.shape
+        raise InputError(
+            f"fitting {height:,} × {width:,} cells needs about {_gigabytes(needed)} of memory, but {_gigabytes(limit)} "
+            "is available; use fewer columns or samples, or a larger machine"
+        )
+    each = _WORKER_COPIES * size + _PROCESS_BYTES
+    asked, room = worker_count(search.n_jobs), max((limit - _RESTING_COPIES * size) // each, 1)
+    if search.scheduler or asked <= room:
+        return search, []
+    note = f"used {room} of {asked} workers: each needs about {_gigabytes(each)}, and {_gigabytes(limit)} is available"
+    return replace(search, n_jobs=room), [note]
+
+
+def available_bytes() -> int:
+    """The least of free memory, a container's limit and this process's own."""
+    process = psutil.Process().memory_info()
+    limits = [psutil.virtual_memory().available]
+    for path in map(Path, ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"]):
+        if path.exists() and (text := path.read_text().strip()).isdigit():
+            limits.append(int(text) - process.rss)
+    if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+        limits.append(address_space - process.vms)
+    return int(max(min(limits), 0))
+
+
+def _gigabytes(size: int) -> str:
+    return f"{size / 2**30:.1f} GiB"

@@ -1,0 +1,1 @@
+"""What `auto` adds after the convex model. Each stage predicts a matrix in the data's units."""

@@ -1,0 +1,79 @@
+"""A Gaussian with a full, ridge-regularised covariance, by EM. For tables with few columns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.arrays import Array
+from tuner.multiview.data import Data, moments
+from tuner.multiview.stages.conjugate_gradient import solve_rows
+from tuner.multiview.stages.patterns import view_patterns
+from tuner.space import Float
+
+_ITERATIONS = 10
+_MOST_COLUMNS = 600
+
+
+@dataclass(frozen=True)
+class Covariance:
+    centre: Array
+    scale: Array
+    precision: Array
+
+    setting = "ridge"
+    range = Float(1e-5, 10, log=True)
+    ladder = (0.03, 0.003, 0.2)
+
+    @staticmethod
+    def suits(n_samples: int, n_columns: int) -> bool:
+        return n_columns <= min(n_samples / 2, _MOST_COLUMNS)
+
+    @classmethod
+    def fit(cls, data: Data, start: Array, ridge: float) -> "Covariance":
+        centre, scale = moments(data.values)
+        filled = (np.where(data.observed, data.values, start) - centre) / scale
+        groups = [(len(rows) / len(filled), data.observed[rows].mean(axis=0)) for rows in view_patterns(data)]
+        variances = [np.maximum(0.3 * (1 - seen), 1e-9) for _, seen in groups]
+        doubt = np.diag(0.3 * (1 - data.observed.mean(axis=0)))
+        for iteration in range(_ITERATIONS):
+            mean = filled.mean(axis=0)
+            filled -= mean
+            centre = centre + mean * scale
+            precision = np.linalg.inv(filled.T @ filled / len(filled) + doubt + ridge * np.eye(len(mean)))
+            if iteration < _ITERATIONS - 1:
+                filled = _conditional_means(precision, filled, data.observed, steps=5)
+                doubt = sum(
+                    share * _mean_conditional_covariance(precision, seen, variance)
+                    for (share, seen), variance in zip(groups, variances, strict=True)
+                )
+        return cls(centre, scale, precision)
+
+    def predict(self, data: Data) -> Array:
+        scaled = np.nan_to_num((data.values - self.centre) / self.scale)
+        filled = _conditional_means(self.precision, scaled, data.observed, steps=2 * len(self.precision) + 10)
+        return filled * self.scale + self.centre
+
+
+def _conditional_means(precision: Array, filled: Array, observed: Array, steps: int) -> Array:
+    """In each row, P_mm·x_m = −P_mo·x_o."""
+    missing, known, diagonal = ~observed, filled * observed, np.diag(precision)
+    return known + solve_rows(
+        lambda rows: rows @ precision * missing,
+        -(known @ precision) * missing,
+        filled * missing,
+        lambda rows: rows / diagonal,
+        steps,
+    )
+
+
+def _mean_conditional_covariance(precision: Array, seen: Array, variance: Array) -> Array:
+    """The E-step's covariance, averaged over samples without inverting a matrix for each.
+
+    Observing column j exactly in a share p of the samples acts on the others like observing it in all of them
+    with the precision p/c_j, where c_j is its own mean posterior variance (the coherent potential
+    approximation). `variance` holds the c_j and takes one step towards that fixed point, in place.
+    """
+    covariance = np.linalg.inv(precision + np.diag(seen / variance))
+    cavity = 1 / np.maximum(1 / np.diag(covariance) - seen / variance, 1e-3)
+    variance[:] = np.maximum((1 - seen) * cavity, 1e-9)
+    return covariance
