@@ -7,6 +7,7 @@ row of the solution back.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -52,7 +53,7 @@ class Projection:
 
     def predict(self, views: Sequence[View], sparse: Sequence[float | None], tol: float) -> list[Array]:
         """By ADMM in its Douglas-Rachford form, until predictions move by less than `tol` a cell."""
-        dtype = np.float32 if tol >= 1e-4 else np.float64
+        dtype: Any = np.float32 if tol >= 1e-4 else np.float64
         problem = Problem(views, Penalties(sparse=sparse), intercept=False).astype(dtype)
         order = np.argsort(np.concatenate(problem.column_rows))
         basis, intercept = self.basis[order].astype(dtype), self.intercept[order, None].astype(dtype)

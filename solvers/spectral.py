@@ -53,7 +53,7 @@ def _top_eigenvalue(symmetric: Array) -> float:
 
 def _lanczos(apply: Callable[[Array], Array], hint: Array, settled: float) -> float:
     """The top Ritz value of a Krylov space, started from the best vector in the span of the hint's rows."""
-    vector = np.random.default_rng(0).standard_normal(hint.shape[1]).astype(hint.dtype)
+    vector = np.random.default_rng(0).standard_normal(size=int(hint.shape[1])).astype(hint.dtype)
     if len(hint):
         # Near the optimum the top singular values cluster at λ, which one vector resolves slowly.
         span = hint / np.maximum(row_norms(hint), 1e-30)[:, None]

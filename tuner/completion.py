@@ -2,22 +2,31 @@
 
 import json
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from solvers.arrays import Array
 from tuner.browsing import STUDY_FILE
 from tuner.errors import InputError, listing
 from tuner.files.atomic import check_writable, write_text
-from tuner.files.dataset import read_dataset
+from tuner.files.dataset import Dataset, read_dataset
 from tuner.files.options import ReadOptions
-from tuner.files.writing import write_completed
+from tuner.files.writing import write_completed, write_frame
+from tuner.multiview import tables
 from tuner.multiview.columns import Encoding
-from tuner.multiview.fitting import FitSettings, fit_views
+from tuner.multiview.data import Data
+from tuner.multiview.fitting import INTERVAL_LEVEL, FitSettings, fit_views
+from tuner.multiview.model import Model
+from tuner.multiview.saving import save_model
+from tuner.report import write_report
+from tuner.report.evidence import save_evidence
+from tuner.report.pictures import before_and_after
 
 SUMMARY_VERSION = 1
+MODEL_FILE = "model.npz"
 
 Say = Callable[[str], None]
 
@@ -26,27 +35,64 @@ def fit_files(
     paths: Sequence[Path], out: Path, reading: ReadOptions, settings: FitSettings, say: Say
 ) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     """Returns the summary and the completed views. Nothing is written until the input has been checked."""
-    _check_output(paths, out)
+    check_output(paths, out)
     dataset = read_dataset(paths, reading)
     encoding = Encoding.infer(dataset.views)
     for line in dataset.notices + _inferences(dataset.views, encoding):
         say(line)
 
-    search = replace(settings.search, storage=settings.search.storage or out / STUDY_FILE)
-    fit = fit_views(dataset.views, encoding, replace(settings, search=search))
-    completed = encoding.decode(dataset.views, fit.predictions)
-    written = write_completed(dataset, completed, out / "completed")
-    summary = {"format_version": SUMMARY_VERSION, **fit.summary}
-    summary["completed"] = [path.relative_to(out).as_posix() for path in written]
-    write_text(out / "summary.json", json.dumps(summary, indent=2, ensure_ascii=False) + "\n")
+    storage = str(settings.search.storage or out / STUDY_FILE)
+    fit = fit_views(
+        dataset.views, encoding, replace(settings, search=replace(settings.search, storage=storage))
+    )
+    predicted = fit.model.predict(fit.data)
+    completed = encoding.decode(dataset.views, predicted)
+    outliers, factors = tables.outlier_table(fit, dataset.samples), tables.factor_tables(fit, dataset.samples)
+    summary = {
+        "format_version": SUMMARY_VERSION,
+        "study": settings.search.name,
+        **fit.summary,
+        "outliers": len(outliers),
+    }
+    for warning in summary["warnings"]:
+        say(f"warning: {warning}")
+
+    summary["completed"] = write_filled(dataset, completed, fit.model, fit.data, predicted, out)
+    write_frame(out / "outliers.csv", outliers, dataset.dialect)
+    for name, table in factors.items():
+        write_frame(out / "factors" / f"{name}.csv", table.reset_index(), dataset.dialect)
+    save_model(fit.model, out / MODEL_FILE, {"summary": summary, "reading": asdict(reading)})
+    save_evidence(out, fit, outliers, factors, before_and_after(dataset, completed))
+    write_text(out / "summary.json", json.dumps(summary, indent=2) + "\n")
+    write_report(out, storage)
     return summary, completed
 
 
-def _check_output(paths: Sequence[Path], out: Path) -> None:
+def write_filled(
+    dataset: Dataset,
+    completed: dict[str, pd.DataFrame],
+    model: Model,
+    data: Data,
+    predicted: Array,
+    out: Path,
+) -> list[str]:
+    """The completed files, and how sure each filled cell is. Returns the former's paths within `out`."""
+    written = write_completed(dataset, completed, out / "completed")
+    arguments = model, dataset.samples, data, predicted
+    write_frame(out / "probabilities.csv", tables.probability_table(*arguments), dataset.dialect)
+    write_frame(out / "intervals.csv", tables.interval_table(*arguments, INTERVAL_LEVEL), dataset.dialect)
+    return [path.relative_to(out).as_posix() for path in written]
+
+
+def check_output(paths: Sequence[Path], out: Path) -> None:
     check_writable(out)
     check_writable(out / "completed")
+    ours = [
+        out / name
+        for name in ("completed", "factors", "outliers.csv", "probabilities.csv", "intervals.csv", MODEL_FILE)
+    ]
     for path in paths:
-        if path.resolve().parent == (out / "completed").resolve():
+        if any(path.resolve().is_relative_to(place.resolve()) for place in ours):
             raise InputError(f"{path}: the results would overwrite this input; choose another --out")
 
 

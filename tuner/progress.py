@@ -30,7 +30,7 @@ def progress_bar(name: str, trials: Sequence[Trial], total: int, direction: str)
         done, failed = done + 1, failed + (trial.state is State.FAILED)
         best = best_of([best or trial, trial], direction)
         bar.update(task, completed=done, status=status())
-        if not live and (done % max(total // 5, 1) == 0 or done == total):
+        if not live and (done % max(total // 5, 10) == 0 or done == total):
             console.print(f"{name}: {done}/{total} trials, {status()}")
 
     label, state = (

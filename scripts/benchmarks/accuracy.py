@@ -15,7 +15,7 @@ from benchmarks.peers import PEERS, SKLEARN_TREES, in_units
 from solvers.arrays import Array
 from tuner.multiview.columns import Encoding
 from tuner.multiview.data import Data, moments
-from tuner.multiview.fitting import DEFAULT_OPTIMIZER, DEFAULT_TRIALS, FitSettings, fit_views
+from tuner.multiview.fitting import DEFAULT_OPTIMIZER, FitSettings, default_trials, fit_views
 from tuner.multiview.scoring import wrong_labels
 from tuner.study import Search
 
@@ -40,7 +40,9 @@ def measure(folder: Path, data: str, case: str, seed: int, method: str) -> recor
     began = time.process_time()
     if method == "auto":
         model = fit_views(
-            damaged, encoding, FitSettings(search=Search(DEFAULT_OPTIMIZER, DEFAULT_TRIALS, seed=seed))
+            damaged,
+            encoding,
+            FitSettings(search=Search(DEFAULT_OPTIMIZER, default_trials("auto"), seed=seed)),
         ).model
         predicted = model.predict(given)
         covered = np.abs(predicted - truth.values) <= model.intervals.half_widths(given, 0.9)

@@ -58,9 +58,8 @@ def bookkeeping(folder: Path) -> None:
         storage=f"sqlite:///{folder}/optuna.db", sampler=optuna.samplers.RandomSampler(0)
     )
     study.optimize(lambda trial: objective({name: trial.suggest_float(name, 0, 1) for name in SPACE}), 500)
-    print(
-        f"bookkeeping at trial 500: {early:.2f} ms, Optuna {milliseconds(500):.1f} ms, ratio {early / milliseconds(500):.2f}"
-    )
+    theirs = milliseconds(500)
+    print(f"bookkeeping at trial 500: {early:.2f} ms, Optuna {theirs:.1f} ms, ratio {early / theirs:.2f}")
     print(f"bookkeeping at trial 5,000: {late:.2f} ms, ratio to trial 500 {late / early:.2f}")
 
 

@@ -90,7 +90,7 @@ def main() -> None:
     runs = []
     for seed, data, optimizer in plan:
         if optimizer != "grid" or seed == 0:  # a grid draws nothing
-            key = {"data": data, "optimizer": optimizer, "seed": seed}
+            key: records.Record = {"data": data, "optimizer": optimizer, "seed": seed}
             runs.append(
                 records.measured(options.out / "tuning.jsonl", key, partial(measure, options.data, **key))
             )

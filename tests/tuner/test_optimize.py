@@ -72,9 +72,10 @@ def test_the_time_budget_lets_the_running_trial_finish():
 def test_callbacks_see_every_trial_and_may_stop_the_run(capsys):
     seen = []
     callbacks = [seen.append, lambda trial: trial.number == 3]
-    result = tuner.optimize(lambda p: p["x"], LINE, "random", 10, callbacks=callbacks, progress=True)
+    result = tuner.optimize(lambda p: p["x"], LINE, "random", 10, callbacks=callbacks)
     assert seen == result.trials and len(seen) == 4
-    assert "4/10 trials" in capsys.readouterr().err
+    tuner.optimize(lambda p: 2.5, LINE, "random", 3, progress=True)
+    assert "3/3 trials, best 2.5" in capsys.readouterr().err
 
 
 def test_trials_as_a_data_frame():

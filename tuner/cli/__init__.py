@@ -15,7 +15,16 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (demo.demo, fit.fit, optimize.optimize, run.run, browse.show, browse.dashboard):
+for command in (
+    demo.demo,
+    fit.fit,
+    fit.predict,
+    optimize.optimize,
+    run.run,
+    browse.show,
+    fit.report,
+    browse.dashboard,
+):
     app.command()(reporting_errors(command))
 
 

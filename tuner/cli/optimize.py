@@ -1,19 +1,21 @@
 """`tuner optimize`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from tuner.cli import flags
+from tuner.cli import flags, groups
 from tuner.cli.console import say, show, show_json
 from tuner.cli.summary import study_lines
 
 
+@groups.with_groups(running=groups.running)
 def optimize(
     objective: Annotated[
         list[str], Argument(help="file.py:function, or a command after --.", show_default=False)
     ],
+    running: dict[str, Any],
     param: Annotated[
         list[str] | None,
         Option(
@@ -29,13 +31,6 @@ def optimize(
         list[str] | None, Option(metavar="POINT", help="Try x=1,kind=a first. Repeatable.")
     ] = None,
     jobs: flags.Jobs = 1,
-    seed: flags.Seed = 0,
-    name: flags.Name = "study",
-    storage: flags.Storage = None,
-    scheduler: flags.Scheduler = None,
-    trial_timeout: flags.TrialTimeout = None,
-    timeout: flags.Timeout = None,
-    patience: flags.Patience = None,
     json: flags.Json = False,
 ) -> None:
     """Tune a Python function of one dict, or any command that prints its value last.
@@ -51,28 +46,15 @@ def optimize(
     from tuner.study import Search, Task, run_study, starting_at
 
     space = parse_space(flags.named_values("--param", param))
-    storage = storage or str(out / STUDY_FILE)
-    search = Search(
-        optimizer=optimizer,
-        n_trials=trials,
-        n_jobs=jobs,
-        seed=seed,
-        storage=storage,
-        name=name,
-        trial_timeout=trial_timeout,
-        timeout=timeout,
-        patience=patience,
-        scheduler=scheduler,
-        progress=True,
-        isolate=True,
-    )
+    storage = running["storage"] = running["storage"] or str(out / STUDY_FILE)
+    search = Search(optimizer, trials, jobs, **running)
     target = external_objective(objective, space)
     openings = starting_at(space, [parse_point(text) for text in start or []])
     check_writable(out)
     for key, parameter in space.items():
         say(f"{key}: {parameter}")
     run_study(Task(target, space, direction, openings, {"the objective": target.label}), search)
-    (study,) = load_studies(storage, name)
+    (study,) = load_studies(storage, search.name)
     if json:
         show_json(study.as_json(with_trials=False))
     else:

@@ -20,10 +20,27 @@ def summary_lines(summary: dict[str, Any], out: Path) -> list[str]:
         specific, sparse = (_number(penalties[kind][view]) for kind in ("specific", "sparse"))
         blocks.append([view, specific, rank, sparse, _number(summary["weights"][view])])
     lines = [f"Model {summary['model']}, best of {summary['trials']} trials", "", *table(blocks), ""]
+    if "stages" in summary:
+        lines += _stage_lines(summary["stages"])
     lines += error_lines("Error on held-out cells", summary["held_out"])
     if "test" in summary:
         lines += error_lines("Error on test cells, which tuning never saw", summary["test"])
-    return [*lines, f"Completed files: {out / 'completed'}"]
+    return [
+        *lines,
+        f"Completed files: {out / 'completed'}\nReport: {out / 'report.html'}",
+    ]
+
+
+def _stage_lines(stages: dict[str, dict[str, Any]]) -> list[str]:
+    weights, views = stages["blend"]["weights"], list(stages["convex"]["view_losses"])
+
+    def cell(stage: str, view: str) -> str:
+        return f"{stages[stage]['view_losses'][view]:.3f}" + (
+            f" ×{weights[stage][view]:.2f}" if stage in weights else ""
+        )
+
+    rows = [["view", *stages], *([view, *(cell(stage, view) for stage in stages)] for view in views)]
+    return ["Held-out loss by stage (column mean = 1), and weight in the blend", *table(rows), ""]
 
 
 def error_lines(title: str, errors: dict[str, dict[str, float]]) -> list[str]:
@@ -43,7 +60,7 @@ def study_lines(study: "Study") -> list[str]:
     states = ", ".join(
         f"{count} {state}" for state, count in Counter(trial.state for trial in trials).items()
     )
-    lines = [f"Study {study.name} ({direction}): {len(trials)} trials" + (f" ({states})" if states else "")]
+    lines = [f"Study {study.name!r} ({direction}): {len(trials)} trials" + (f" ({states})" if states else "")]
     if best := best_of(trials, direction):
         lines.append(f"Best value {best.value:.8g}, in trial {best.number}:")
         lines += [f"  {name} = {value!r}" for name, value in best.params.items()]

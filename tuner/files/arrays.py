@@ -1,5 +1,8 @@
-"""NumPy's files. Nothing is unpickled, and sizes are checked before data is read."""
+"""NumPy's and MATLAB's files, an array a view. Nothing is unpickled, and sizes are checked before data is read."""
 
+import zipfile
+import zlib
+from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
@@ -11,19 +14,68 @@ from tuner.errors import InputError
 from tuner.files.atomic import replacing
 from tuner.files.options import ReadOptions
 from tuner.files.sheet import Sheet, check_size
+from tuner.files.text import check_archive
+
+Arrays = dict[str, NDArray[Any]]
+
+_MATLAB_NUMBERS = ("double", "single", "logical", "sparse", "int", "uint")
 
 
 def read_npy(path: Path, name: str, options: ReadOptions) -> list[Sheet]:
     with path.open("rb") as file:
         array = _load(str(path), file)
-    sheet = _sheet(path, name, array)
+    if array.dtype.kind not in "biuf" or array.ndim not in (1, 2) or not array.size:
+        raise InputError(
+            f"{path}: holds {array.dtype} of shape {array.shape}; a view is numbers, samples × features"
+        )
+    return _sheets(path, name, {"": array}, lambda file, arrays: np.save(file, arrays[""]))
 
-    def write(completed: Sheet, folder: Path) -> None:
-        with replacing(folder / f"{completed.name}.npy") as file:
-            np.save(file, _as_array(completed, array.ndim))
 
-    sheet.write_native = write
-    return [sheet]
+def read_npz(path: Path, name: str, options: ReadOptions) -> list[Sheet]:
+    def save(file: IO[bytes], arrays: Arrays) -> None:
+        with zipfile.ZipFile(
+            file, "w"
+        ) as archive:  # np.savez would take an array named "file" for its argument
+            for key, array in arrays.items():
+                with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
+                    np.save(member, array)
+
+    check_archive(path)
+    with zipfile.ZipFile(path) as archive:
+        arrays = {
+            each.removesuffix(".npy"): _load(f"{path} [{each}]", archive.open(each))
+            for each in archive.namelist()
+        }
+    if {"format", "shape", "data"} <= arrays.keys():
+        raise InputError(
+            f"{path}: holds a sparse matrix, whose zeros are ambiguous; save it dense, with NaN for holes"
+        )
+    return _sheets(path, name, arrays, save)
+
+
+def read_mat(path: Path, name: str, options: ReadOptions) -> list[Sheet]:
+    from scipy import io, sparse
+
+    with path.open("rb") as file:
+        try:
+            listed = io.whosmat(file)
+            numeric = {key: shape for key, shape, kind in listed if kind.startswith(_MATLAB_NUMBERS)}
+            for key, shape in numeric.items():
+                _check_shape(f"{path} [{key}]", shape)
+            file.seek(0)
+            loaded = io.loadmat(file, variable_names=list(numeric))
+        except NotImplementedError:
+            raise InputError(f"{path}: MATLAB's -v7.3 files are not supported; save it with -v7") from None
+        except InputError:
+            raise
+        except (OSError, ValueError, TypeError, IndexError, zlib.error, io.matlab.MatReadError) as error:
+            raise InputError(f"{path}: not a readable .mat file ({error})") from None
+    arrays = {key: loaded[key].toarray() if sparse.issparse(loaded[key]) else loaded[key] for key in numeric}
+    sheets = _sheets(path, name, arrays, io.savemat)
+    sheets[0].notices += [
+        f"skipped {key!r}, a MATLAB {kind}" for key, _, kind in listed if key not in numeric
+    ]
+    return sheets
 
 
 def _load(label: str, file: IO[bytes]) -> NDArray[Any]:
@@ -31,7 +83,9 @@ def _load(label: str, file: IO[bytes]) -> NDArray[Any]:
         first_version = npy_format.read_magic(file) == (1, 0)
         read_header = npy_format.read_array_header_1_0 if first_version else npy_format.read_array_header_2_0
         shape, _, dtype = read_header(file)
-        _check(label, shape, dtype)
+        if dtype.hasobject:
+            raise InputError(f"{label}: holds pickled objects, which are never loaded; save plain numbers")
+        _check_shape(label, shape)
         file.seek(0)
         return npy_format.read_array(file, allow_pickle=False)
     except InputError:
@@ -40,18 +94,42 @@ def _load(label: str, file: IO[bytes]) -> NDArray[Any]:
         raise InputError(f"{label}: not a readable .npy array ({error})") from None
 
 
-def _check(label: str, shape: tuple[int, ...], dtype: np.dtype) -> None:
-    if dtype.kind not in "biuf":
-        raise InputError(f"{label}: holds {dtype} values; save a numeric array, with NaN for missing cells")
-    if len(shape) not in (1, 2) or 0 in shape:
-        raise InputError(f"{label}: has the shape {shape}; a view is samples × features")
-    check_size(label, shape[0], shape[1] if len(shape) == 2 else 1)
+def _check_shape(label: str, shape: tuple[int, ...]) -> None:
+    check_size(label, shape[0] if shape else 1, int(np.prod(shape[1:], dtype=object)))
 
 
-def _sheet(path: Path, name: str, array: NDArray[Any], part: str | None = None) -> Sheet:
-    columns = np.ascontiguousarray(array.reshape(len(array), -1).T, dtype=np.float64)
-    return Sheet(path, name, list(columns), part=part, guess_ids=False)
+def _sheets(path: Path, name: str, arrays: Arrays, save: Callable[[IO[bytes], Arrays], None]) -> list[Sheet]:
+    views = {
+        key: a for key, a in arrays.items() if a.dtype.kind in "biuf" and a.ndim in (1, 2) and a.size > 1
+    }
+    if not views:
+        raise InputError(f"{path}: holds no numeric samples × features array")
+    # MATLAB has no one-dimensional arrays, and writes them as a row.
+    rows = {key for key, array in views.items() if path.suffix.lower() == ".mat" and len(array) == 1}
 
+    def write(completed: list[Sheet], folder: Path) -> None:
+        filled = {sheet.part or "": np.column_stack(sheet.columns) for sheet in completed}
+        with replacing(folder / f"{completed[0].native_name}{path.suffix.lower()}") as file:
+            save(file, arrays | {key: array.reshape(arrays[key].shape) for key, array in filled.items()})
 
-def _as_array(sheet: Sheet, dimensions: int) -> NDArray[np.float64]:
-    return sheet.columns[0] if dimensions == 1 and len(sheet.columns) == 1 else np.column_stack(sheet.columns)
+    sheets = []
+    for key, array in views.items():
+        columns = np.ascontiguousarray(
+            array.reshape(array.size if key in rows else len(array), -1).T, dtype=np.float64
+        )
+        own_name = key if len(views) > 1 else name
+        sheets.append(
+            Sheet(
+                path,
+                own_name,
+                list(columns),
+                part=key or None,
+                guess_ids=False,
+                write_native=write,
+                native_name=name,
+            )
+        )
+    sheets[0].notices += [
+        f"{key!r} is no numeric table, and is passed through" for key in arrays if key not in views
+    ]
+    return sheets

@@ -1,6 +1,7 @@
 """Output files appear whole or not at all."""
 
 import os
+import re
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -42,3 +43,8 @@ def check_writable(folder: Path) -> None:
         raise InputError(f"{folder}: cannot be the output folder, since {existing} is a file")
     if not os.access(existing, os.W_OK | os.X_OK):
         raise InputError(f"{folder}: cannot write there, since {existing} is read-only")
+
+
+def safe_name(name: str) -> str:
+    """A user's text as one file name."""
+    return re.sub(r'^\.|[\x00-\x1f/\\:*?"<>|]', lambda match: f"%{ord(match[0]):02X}", name)

@@ -1,6 +1,6 @@
 """The one way in: paths to aligned views."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,17 +8,41 @@ import pandas as pd
 
 from tuner.errors import InputError
 from tuner.files.arff import read_arff
-from tuner.files.arrays import read_npy
+from tuner.files.arrays import read_mat, read_npy, read_npz
 from tuner.files.delimited import read_delimited
 from tuner.files.ids import normal, settle_ids
+from tuner.files.images import read_images
 from tuner.files.joining import join
 from tuner.files.numbers import Missing
 from tuner.files.options import ReadOptions
+from tuner.files.parquet import read_parquet
 from tuner.files.selection import select
-from tuner.files.sheet import Sheet, check_size
+from tuner.files.sheet import Dialect, Sheet, check_size, text_column
 from tuner.files.values import read_column, settle_decimal
+from tuner.files.workbook import read_workbook
 
-_READERS: dict[str, Callable[[Path, str, ReadOptions], list[Sheet]]] = {".arff": read_arff, ".npy": read_npy}
+_READERS: dict[str, Callable[[Path, str, ReadOptions], list[Sheet]]] = {
+    ".arff": read_arff,
+    ".mat": read_mat,
+    ".npy": read_npy,
+    ".npz": read_npz,
+    ".parquet": read_parquet,
+    ".xlsm": read_workbook,
+    ".xlsx": read_workbook,
+}
+_UNSUPPORTED = {
+    ".xls",
+    ".ods",
+    ".pkl",
+    ".pickle",
+    ".rds",
+    ".rdata",
+    ".h5",
+    ".h5ad",
+    ".json",
+    ".zip",
+    ".feather",
+}
 
 
 @dataclass(frozen=True)
@@ -36,13 +60,39 @@ class Dataset:
     sources: list[Source]
 
     @property
+    def samples(self) -> pd.Index:
+        return next(iter(self.views.values())).index
+
+    @property
+    def dialect(self) -> Dialect:
+        """For tables of our own, so that they open where the input did."""
+        return self.sources[0].sheet.dialect
+
+    def add_absent_view(self, name: str, columns: list[str]) -> str:
+        """An empty view that is written like the others. Returns its name, which may have had to change."""
+        name = unique([*self.views, *(source.sheet.name for source in self.sources), name])[-1]
+        first, samples = self.sources[0].sheet, list(self.samples)
+        ids = [] if first.id_column is None else [text_column(samples)]
+        id_name = [first.column_name(first.id_column or 0) if first.header else "sample"][: len(ids)]
+        cells = [*ids, *(text_column([""] * len(samples)) for _ in columns)]
+        sheet = Sheet(
+            first.path, name, cells, [*id_name, *columns], dialect=self.dialect, id_column=0 if ids else None
+        )
+        self.views[name] = pd.DataFrame(float("nan"), samples, columns)
+        self.sources.append(Source(sheet, samples, {name: list(range(len(ids), len(cells)))}))
+        return name
+
+    @property
     def notices(self) -> list[str]:
         return [
             f"{source.sheet.label}: {notice}" for source in self.sources for notice in source.sheet.notices
         ]
 
 
-def read_dataset(paths: Sequence[Path], options: ReadOptions | None = None) -> Dataset:
+def read_dataset(
+    paths: Sequence[Path], options: ReadOptions | None = None, labels: Collection[str] = ()
+) -> Dataset:
+    """`labels` names columns to read as labels wherever they occur."""
     options = options or ReadOptions()
     if not paths:
         raise InputError("give at least one data file")
@@ -52,6 +102,10 @@ def read_dataset(paths: Sequence[Path], options: ReadOptions | None = None) -> D
     sheets = [sheet for path in paths for sheet in _read_sheets(path, options)]
     _name_apart(sheets)
     sheets = settle_ids(sheets, options)
+    for sheet in sheets if labels else []:
+        sheet.declared |= {
+            k: "categorical" for k in range(len(sheet.columns)) if normal(sheet.column_name(k)) in labels
+        }
     _apply_selections(sheets, options)
     samples, rows = join(sheets)
     check_size("the joined files", len(samples), sum(len(sheet.columns) for sheet in sheets))
@@ -79,7 +133,11 @@ def read_dataset(paths: Sequence[Path], options: ReadOptions | None = None) -> D
 
 def _read_sheets(path: Path, options: ReadOptions) -> list[Sheet]:
     plain = Path(path.name.removesuffix(".gz"))
+    if plain.suffix.lower() in _UNSUPPORTED:
+        raise InputError(f"{path}: {plain.suffix} files are not read; save it as CSV, .xlsx or Parquet")
     try:
+        if path.is_dir():
+            return read_images(path, path.resolve().name, options)
         return _READERS.get(plain.suffix.lower(), read_delimited)(path, plain.stem, options)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file") from None
@@ -107,6 +165,10 @@ def _name_apart(sheets: list[Sheet]) -> None:
             sheet.name = f"{sheet.path.resolve().parent.name}-{sheet.name}"
     for sheet, name in zip(sheets, unique(sheet.name.lower() for sheet in sheets), strict=True):
         sheet.name += name[len(sheet.name.lower()) :]
+    files = {sheet.path: f"{sheet.native_name}{sheet.path.suffix}".lower() for sheet in sheets}
+    for sheet in sheets:
+        if list(files.values()).count(files[sheet.path]) > 1:
+            sheet.native_name += f"-{list(files).index(sheet.path) + 1}"
 
 
 def _apply_selections(sheets: list[Sheet], options: ReadOptions) -> None:

@@ -42,7 +42,10 @@ class Sheet:
     declared: dict[int, Literal["numeric", "categorical", "text"]] = field(default_factory=dict)
     views: dict[str, list[int]] = field(default_factory=dict)  # empty when the sheet is one view
     notices: list[str] = field(default_factory=list)
-    write_native: Callable[["Sheet", Path], None] | None = None  # the input's own format, beside the CSV
+    # Writes the completed sheets of one input in its own format, beside their CSV files.
+    write_native: Callable[[list["Sheet"], Path], None] | None = None
+    native_name: str = ""
+    image_shape: tuple[int, ...] | None = None
 
     @property
     def label(self) -> str:

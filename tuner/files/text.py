@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import re
+import zipfile
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
@@ -86,3 +87,14 @@ def _likely_code_page(raw: bytes) -> str:
         if best := from_bytes(words, cp_isolation=_OTHER_SCRIPTS).best():
             return best.encoding
     return "cp1250" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", raw) else "cp1252"
+
+
+def check_archive(path: Path) -> None:
+    """.xlsx and .npz files are zip archives, which may unpack to far more than their size."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+    except zipfile.BadZipFile:
+        raise InputError(f"{path}: damaged, protected by a password, or not a {path.suffix} file") from None
+    if size > MAX_TEXT_BYTES:
+        raise InputError(f"{path}: unpacks to more than the limit of {MAX_TEXT_BYTES / 2**30:g} GiB")

@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 import numpy as np
 import pandas as pd
 
-from tuner.files.atomic import replacing
+from tuner.files.atomic import replacing, safe_name
 from tuner.files.dataset import Dataset, Source
 from tuner.files.ids import transpose
 from tuner.files.sheet import Column, Dialect, Sheet, as_text, text_column
@@ -23,16 +23,19 @@ _ROWS_AT_ONCE = 5000
 
 def write_completed(dataset: Dataset, completed: Mapping[str, pd.DataFrame], folder: Path) -> list[Path]:
     """Samples that a file lacked follow its own rows."""
-    written = []
+    written, by_input = [], dict[Path, list[Sheet]]()
     for source in dataset.sources:
         sheet = _fill(source, dataset.views, completed)
         sheet = transpose(sheet) if sheet.transposed else sheet
         header = [sheet.header[sheet.short_header :]] if sheet.header else []
-        written.append(folder / f"{sheet.name}.csv")
+        written.append(folder / f"{safe_name(sheet.name)}.csv")
         with replacing(written[-1]) as file:
             _stream_csv(file, header, sheet.columns, sheet.dialect)
         if sheet.write_native:
-            sheet.write_native(sheet, folder)
+            by_input.setdefault(sheet.path, []).append(sheet)
+    for sheets in by_input.values():
+        if sheets[0].write_native:
+            sheets[0].write_native(sheets, folder)
     return written
 
 

@@ -14,7 +14,7 @@ from tuner.multiview.columns import Column, Encoding, Frames
 
 def is_views(data: Any) -> bool:
     """A dict or list of tables, as opposed to one table written as a list of rows."""
-    return isinstance(data, Mapping) or (
+    return (isinstance(data, Mapping) and not issparse(data)) or (
         isinstance(data, list | tuple)
         and any(getattr(item, "ndim", None) == 2 or np.ndim(item) == 2 for item in data)
     )

@@ -107,7 +107,7 @@ class ConvexObjective(Prunable):
         return outcome
 
     def fit_fold(self, fold: int, params: Params) -> ConvexFit:
-        setting = self.penalties.setting(params, share=1 - 1 / self.validation.n_splits)
+        setting = self.penalties.setting(params, self.validation.training_share)
         return self._fit(self.validation.training(fold), setting, _SEARCH_GAP, _SEARCH_ITERATIONS)
 
     def refit(self, data: Data, params: Params) -> ConvexFit:

@@ -24,9 +24,13 @@ from tuner.study import Search, Task, run_study
 from tuner.trials import Result, State, Trial
 
 DEFAULT_OPTIMIZER = "bayes"
-DEFAULT_TRIALS = 40
 INTERVAL_LEVEL = 0.9
 _MOST_FOLDS = 100
+
+
+def default_trials(model: str) -> int:
+    """In `auto` the convex model is only the first stage, and polishing it further changes little."""
+    return 24 if model == "auto" else 40
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,7 @@ class FitSettings:
     test_fraction: float = 0.0
     intercept: bool = True
     preset: str | None = None
-    search: Search = field(default_factory=lambda: Search(DEFAULT_OPTIMIZER, DEFAULT_TRIALS))
+    search: Search = field(default_factory=lambda: Search(DEFAULT_OPTIMIZER, default_trials("auto")))
 
     def __post_init__(self) -> None:
         if self.model not in ["auto", *MODELS]:
@@ -76,6 +80,7 @@ def fit_views(frames: Frames, encoding: Encoding, settings: FitSettings) -> Fit:
         "columns": encoding.kinds(),
         "trials": len(tuned.study.trials),
         "folds": len(tuned.validation.folds),
+        "best_trial": tuned.best.number,
         "best_params": tuned.best.params,
         "best_value": tuned.best.value,
         **convex.facts(),
@@ -130,7 +135,7 @@ class _Tuned:
             ]
         )
         self.intervals = Intervals.calibrate(
-            known, validation.cells, self.held_out, self._lacked_view, self._usable
+            known, validation.cells, self.held_out, self._lacked_view, self._usable, validation.training_share
         )
 
     def _simplest_of_the_best(self, study: Result) -> Trial:

@@ -1,5 +1,6 @@
 """Error bars for numeric cells, from the sizes of held-out residuals."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from tuner.multiview.data import Data, Layout, moments
 from tuner.multiview.scoring import Cells
 
 _LEVELS = np.linspace(0, 1, 401)
+_LEARNING_RATE = 0.25  # errors fall about as this power of the number of cells, where all can be explained
 _PRIOR_CELLS = 10
 _FEWEST_CELLS = 30
 
@@ -20,42 +22,51 @@ class Intervals:
     Samples that lack the whole view have quantiles of their own, since they are harder to predict.
     """
 
-    scales: Array  # for each column
-    quantiles: Array  # views × (has the view, lacks it) × levels
+    scales: Array  # (has the view, lacks it) × columns
+    quantiles: Array  # (has the view, lacks it) × views × levels
 
     @classmethod
     def calibrate(
-        cls, data: Data, cells: Cells, predicted: Array, lacked_view: Array, usable: Array
+        cls, data: Data, cells: Cells, predicted: Array, lacked_view: Array, usable: Array, share: float
     ) -> "Intervals":
+        """`usable` marks the cells that are not outliers; `share` is the part of the data that a fold fits."""
         layout, deviation = data.layout, moments(data.values)[1]
-        sizes = np.abs(predicted - cells.truth) / deviation[cells.columns]
-        scales, quantiles = np.ones(len(deviation)), np.ones((len(layout.names), 2, len(_LEVELS)))
-        for view, columns in enumerate(layout.slices):
-            chosen = usable & (layout.group[cells.columns] == 2 * view)
-            if not chosen.any():
-                continue
-            counts = np.bincount(cells.columns[chosen], minlength=len(scales))
-            totals = np.bincount(cells.columns[chosen], np.minimum(sizes[chosen], 3), len(scales))
-            scales[columns] = (
-                (totals + _PRIOR_CELLS * totals.sum() / counts.sum()) / (counts + _PRIOR_CELLS)
-            )[columns] + 1e-12
-            ratios = sizes / scales[cells.columns]
-            # Where no whole view was held out, promise no more than the column means would give.
-            fallbacks = ratios, np.abs(cells.baseline - cells.truth) / (deviation * scales)[cells.columns]
-            for lacked, fallback in enumerate(fallbacks):
-                own = chosen & (lacked_view == lacked)
-                quantiles[view, lacked] = np.quantile(
-                    ratios[own] if own.sum() >= _FEWEST_CELLS else fallback[chosen], _LEVELS
+        errors, spreads = (
+            np.abs(each - cells.truth) / deviation[cells.columns] for each in (predicted, cells.baseline)
+        )
+        scales, quantiles = np.ones((2, len(deviation))), np.ones((2, len(layout.names), len(_LEVELS)))
+        for (view, columns), lacked in itertools.product(enumerate(layout.slices), (0, 1)):
+            in_view = usable & (layout.group[cells.columns] == 2 * view)
+            chosen, sizes = in_view & (lacked_view == lacked), errors
+            if chosen.sum() < _FEWEST_CELLS:
+                # Where no whole view was held out, promise no more than the column means would give.
+                chosen, sizes = in_view, spreads if lacked else errors
+            if chosen.any():
+                typical = _typical_by_column(cells.columns[chosen], sizes[chosen], len(deviation))
+                # The refit sees more cells than a fold did, which helps as far as the view can be predicted.
+                explained = max(
+                    1 - np.square(sizes[chosen]).sum() / (np.square(spreads[chosen]).sum() + 1e-12), 0
                 )
+                scales[lacked, columns] = typical[columns] * share ** (_LEARNING_RATE * explained)
+                quantiles[lacked, view] = np.quantile(sizes[chosen] / typical[cells.columns[chosen]], _LEVELS)
         return cls(scales * deviation, quantiles)
 
     def half_widths(self, data: Data, level: float) -> Array:
-        columns = np.arange(len(self.scales))
+        columns = np.arange(self.scales.shape[1])
         return self.half_widths_of(data.layout, columns, lacks_view(data)[:, data.layout.view], level)
 
     def half_widths_of(self, layout: Layout, columns: Array, lacked_view: Array, level: float) -> Array:
-        multiples = np.array([[np.interp(level, _LEVELS, row) for row in view] for view in self.quantiles])
-        return self.scales[columns] * multiples[layout.view[columns], lacked_view.astype(np.int8)]
+        multiples = np.array([[np.interp(level, _LEVELS, row) for row in views] for views in self.quantiles])
+        return (self.scales * multiples[:, layout.view])[lacked_view.astype(np.int8), columns]
+
+
+def _typical_by_column(columns: Array, sizes: Array, n_columns: int) -> Array:
+    """The mean size, drawn towards that of all columns where cells are few."""
+    counts, totals = (
+        np.bincount(columns, minlength=n_columns),
+        np.bincount(columns, np.minimum(sizes, 3), n_columns),
+    )
+    return (totals + _PRIOR_CELLS * totals.sum() / counts.sum()) / (counts + _PRIOR_CELLS) + 1e-12
 
 
 def lacks_view(data: Data) -> Array:

@@ -58,7 +58,7 @@ def outlier_table(fit: Fit, samples: pd.Index) -> pd.DataFrame:
     """Most surprising first. A cell's expected value was predicted without it, if it lay in a fold that was used."""
     expected = fit.convex.predictions()
     expected[fit.held_out.rows, fit.held_out.columns] = fit.held_out_predictions
-    surprise = surprises(fit.data, expected, fit.model.intervals.scales)
+    surprise = surprises(fit.data, expected, fit.model.intervals.scales[0])
     cells = np.nonzero(surprise > _SUSPECT_ERRORS)
     values = {
         "observed": fit.data.values[cells],

@@ -22,6 +22,7 @@ class Validation:
     def __init__(self, data: Data, n_folds: int | None, seed: int, most_folds: int | None = None) -> None:
         self.data, self.scorer = data, Scorer(data)
         self.n_splits = n_folds or _DEFAULT_FOLDS
+        self.training_share = 1 - 1 / self.n_splits
         assignment = assign_folds(data, self.n_splits, seed)
         self.folds: list[Cells] = []
         counts = np.zeros(len(data.layout.names))

@@ -41,7 +41,7 @@ def test_files_are_joined_on_ids_and_completed_in_their_own_form(tmp_path):
     summary = json.loads((out / "summary.json").read_text())
     assert summary["test"]["genes"]["rmse"] < 0.6 * summary["test"]["genes"]["baseline_rmse"]
     study = optuna.load_study(study_name="study", storage=f"sqlite:///{out}/study.db")
-    assert len(study.trials) == 8 and study.best_params == summary["best_params"]
+    assert len(study.trials) == 8 and study.trials[summary["best_trial"]].params == summary["best_params"]
     assert study.best_trial.user_attrs.keys() >= {"view_losses", "ranks", "gap", "iterations"}
 
 
@@ -103,7 +103,7 @@ def test_an_input_is_never_overwritten(tmp_path):
 
 
 def test_music_labels_are_predicted_from_arff(real_data, tmp_path):
-    arguments = ["--test-fraction", 0.4, "--trials", 6, "--jobs", 1, "--json"]
+    arguments = ["--test-fraction", 0.4, "--trials", 6, "--jobs", 1, "--model", "JLR", "--json"]
     summary = json.loads(cli("fit", real_data / "mulan/emotions.arff", "--out", tmp_path, *arguments).stdout)
     assert summary["columns"] == {"features": {"numeric": 72}, "labels": {"binary": 6}}
     assert summary["test"]["labels"]["label_error"] < 0.23

@@ -1,6 +1,7 @@
 """A Gaussian with a full, ridge-regularised covariance, by EM. For tables with few columns."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +35,7 @@ class Covariance:
         filled = (np.where(data.observed, data.values, start) - centre) / scale
         groups = [(len(rows) / len(filled), data.observed[rows].mean(axis=0)) for rows in view_patterns(data)]
         variances = [np.maximum(0.3 * (1 - seen), 1e-9) for _, seen in groups]
-        doubt = np.diag(0.3 * (1 - data.observed.mean(axis=0)))
+        doubt: Any = np.diag(0.3 * (1 - data.observed.mean(axis=0)))
         for iteration in range(_ITERATIONS):
             mean = filled.mean(axis=0)
             filled -= mean

@@ -23,6 +23,7 @@ _MOST_INPUTS = 32
 _MOST_EXAMPLES = 4000
 _MANY_EXAMPLES = 800
 _FEWEST_EXAMPLES = 30
+_MOST_CURVES, _BINS = 600, 6
 _FARTHEST = 4.0  # deviations; beyond this an input says nothing new
 
 _cholesky = partial(linalg.cholesky, lower=True, check_finite=False)
@@ -94,8 +95,7 @@ class Examples:
         )
 
         def regress(choosing: slice) -> ColumnFit:
-            target = rows[choosing, column] + residuals[choosing]
-            inputs, weights = _relevance(rows[choosing], target, column, params["inputs"])
+            inputs, weights = _relevance(rows[choosing], residuals[choosing], column, params["inputs"])
             weights /= params["width"]
             landmarks = self._landmarks[:, inputs] * weights
             coefficients, left_out = _ridge(rows[:, inputs] * weights, residuals, landmarks, params["ridge"])
@@ -128,14 +128,28 @@ def _standardised(matrix: Array, centre: Array, scale: Array) -> Array:
     return np.clip((matrix - centre) / scale, -_FARTHEST, _FARTHEST).astype(np.float32)
 
 
-def _relevance(rows: Array, target: Array, column: int, count: int) -> tuple[Array, Array]:
-    """The columns that correlate most with the target, and weights that give them unit total variance."""
+def _relevance(rows: Array, residuals: Array, column: int, count: int) -> tuple[Array, Array]:
+    """The columns that say most about this one, and weights that give them unit total variance."""
     centred = rows - rows.mean(axis=0)
     spread = np.sqrt(np.einsum("ij,ij->j", centred, centred) / len(rows)) + 1e-3
-    strength = np.abs(target @ centred) / len(rows) / spread + 1e-6
+    strength = np.abs((rows[:, column] + residuals) @ centred) / len(rows) / spread + 1e-6
+    if rows.shape[1] <= _MOST_CURVES:
+        strength = np.hypot(strength, _curvature(rows, residuals)).astype(np.float32)
     strength[column] = strength.max()  # its own linear prediction
     inputs = np.argsort(-strength, kind="stable")[:count]
     return inputs, strength[inputs] / np.linalg.norm(strength[inputs]) / np.maximum(spread[inputs], 0.3)
+
+
+def _curvature(rows: Array, residuals: Array) -> Array:
+    """How far the residuals' mean varies along each column beyond chance, which a correlation can miss."""
+    bins = (1.5 * rows + _BINS / 2).clip(0, _BINS - 1).astype(np.intp) + _BINS * np.arange(rows.shape[1])
+    centred, size = residuals - residuals.mean(), _BINS * rows.shape[1]
+    sums, counts = (
+        np.bincount(bins.ravel(), centred.repeat(rows.shape[1]), size),
+        np.bincount(bins.ravel(), minlength=size),
+    )
+    between = (sums**2 / np.maximum(counts, 1)).reshape(-1, _BINS).sum(axis=1)
+    return np.sqrt(np.maximum(between - 3 * _BINS * centred.var(), 0) / len(rows))
 
 
 def _ridge(points: Array, targets: Array, landmarks: Array, ridge: float) -> tuple[Array, Array]:

@@ -1,0 +1,81 @@
+import numpy as np
+from PIL import Image
+
+import tuner
+from tests.helpers import cli, hide, make_frames, refused, save
+
+HOSTILE = "<img src=x onerror=document.title=1>$\\frac{$"
+QUICK = ["--trials", 4, "--folds", 2, "--jobs", 1]
+
+
+def opened(page, folder):
+    requests = []
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto((folder / "report.html").as_uri())
+    assert len(requests) == 1
+    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+    page.set_viewport_size({"width": 360, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    return page.locator("h2").all_inner_texts()
+
+
+def test_a_fits_report_answers_three_questions_and_keeps_names_as_text(page, tmp_path):
+    frames, out = hide(make_frames()), tmp_path / "out"
+    frames["genes"][HOSTILE] = np.where(np.arange(80) == 5, 500, frames["genes"]["g0"])
+    cli(
+        "fit",
+        *save(frames, tmp_path / "in"),
+        "--out",
+        out,
+        "--name",
+        HOSTILE,
+        "--test-fraction",
+        0.1,
+        "--model",
+        "J0R",
+        *QUICK,
+    )
+    assert opened(page, out) == ["Can I trust the result?", "What is in my data?", "How did the search go?"]
+    assert page.locator("h3", has_text=HOSTILE).count() == 1 and page.locator("img").count() >= 10
+    assert page.locator("tr", has_text=HOSTILE).first.inner_text().split("\t")[:4] == [
+        "s005",
+        "genes",
+        HOSTILE,
+        "500",
+    ]
+    written = (out / "report.html").read_text()
+    (out / "report.html").unlink()
+    cli("report", out)
+    assert (out / "report.html").read_text() == written
+
+
+def test_a_custom_study_gets_the_search_and_its_failures(page, tmp_path):
+    def objective(params):
+        if params["rate"] > 0.5:
+            raise ValueError(HOSTILE)
+        return params["rate"]
+
+    space = {"rate": tuner.Float(1e-3, 1, log=True), HOSTILE: tuner.Choice([HOSTILE, "漢字", None])}
+    tuner.optimize(objective, space, "grid", 9, storage=tmp_path / "study.db")
+    cli("report", tmp_path)
+    assert opened(page, tmp_path) == ["How did the search go?"]
+    assert page.locator(".reason").all_inner_texts() == [f"ValueError: {HOSTILE}"]
+    assert page.locator("img").count() == 3
+
+
+def test_images_are_shown_before_and_after(page, tmp_path):
+    (folder := tmp_path / "shapes").mkdir()
+    rng = np.random.default_rng(0)
+    for index in range(12):
+        grey, alpha = (
+            np.outer(np.arange(6), np.arange(6)) * rng.uniform(2, 10),
+            255 * (rng.random((6, 6)) > 0.2),
+        )
+        Image.fromarray(np.dstack([grey, alpha]).astype(np.uint8)).save(folder / f"{index}.png")
+    cli("fit", folder, "--out", tmp_path / "out", *QUICK)
+    opened(page, tmp_path / "out")
+    assert page.get_by_alt_text("Before").count() == page.get_by_alt_text("After").count() == 4
+
+
+def test_a_folder_without_results_is_named(tmp_path):
+    assert "holds no study.db" in refused("report", tmp_path)

@@ -1,0 +1,91 @@
+"""Options that several commands share, each group declared once."""
+
+import functools
+import inspect
+import typing
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from typer import Option
+
+from tuner.cli.flags import named_values
+from tuner.files.options import ReadOptions
+
+
+def reading(
+    id_column: Annotated[str | None, Option(metavar="NAME", help="The column of sample IDs.")] = None,
+    no_ids: Annotated[bool, Option("--no-ids", help="No column holds IDs; match rows by position.")] = False,
+    header: Annotated[
+        bool | None, Option("--header/--no-header", help="Whether the first row has names.")
+    ] = None,
+    separator: Annotated[
+        str | None, Option(metavar="CHAR", help="Between cells: a character, tab or space.")
+    ] = None,
+    decimal: Annotated[str | None, Option(metavar="MARK", help="The decimal mark: . or ,")] = None,
+    encoding: Annotated[str | None, Option(metavar="NAME", help="The text encoding, such as cp1250.")] = None,
+    na: Annotated[
+        list[str] | None, Option(metavar="TEXT", help="Another spelling of missing. Repeatable.")
+    ] = None,
+    categorical: Annotated[
+        list[str] | None, Option(metavar="COLUMNS", help="Columns that hold labels.")
+    ] = None,
+    ignore: Annotated[
+        list[str] | None, Option(metavar="COLUMNS", help="Columns to pass through untouched.")
+    ] = None,
+    transpose: Annotated[
+        list[str] | None, Option(metavar="FILE", help="A features × samples file, or 'all'.")
+    ] = None,
+    view: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=COLUMNS", help="Split a table: genes='BRCA1,gene_*,first:last,3:10'. Repeatable."
+        ),
+    ] = None,
+) -> ReadOptions:
+    lists = (tuple(each or ()) for each in (na, categorical, ignore, transpose))
+    scalars = id_column, no_ids, header, separator, decimal, encoding
+    return ReadOptions(*scalars, *lists, views=named_values("--view", view))  # type: ignore[arg-type, misc]
+
+
+def running(
+    seed: Annotated[int, Option(metavar="N", help="With the same --jobs, gives the same trials.")] = 0,
+    name: Annotated[str, Option(metavar="TEXT", help="The study's name in its database.")] = "study",
+    storage: Annotated[
+        str | None, Option(metavar="URL", help="PostgreSQL or a SQLite file. Default: DIR/study.db.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run the trials on this Dask cluster.")
+    ] = None,
+    trial_timeout: Annotated[
+        float | None, Option(metavar="SECONDS", help="Kill and fail a trial after this.")
+    ] = None,
+    timeout: Annotated[
+        float | None, Option(metavar="SECONDS", help="Start no more trials after this.")
+    ] = None,
+    patience: Annotated[
+        int | None, Option(metavar="N", help="Stop after N trials without a new best.")
+    ] = None,
+) -> dict[str, Any]:
+    """Keyword arguments of `Search`."""
+    return {**locals(), "progress": True, "isolate": True}
+
+
+def with_groups(**groups: Callable[..., Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Replace each named parameter of a command by a group's options. The command receives the group's result."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+        own = [each for name, each in inspect.signature(command).parameters.items() if name not in groups]
+        parameters = [*own, *(each for group in members.values() for each in group.values())]
+
+        @functools.wraps(command)
+        def run(**options: Any) -> None:
+            for name, group in groups.items():
+                options[name] = group(**{key: options.pop(key) for key in members[name] if key in options})
+            command(**options)
+
+        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        run.__annotations__ = {each.name: each.annotation for each in parameters}
+        return typing.cast(Callable[..., None], run)
+
+    return decorate

@@ -1,0 +1,132 @@
+"""The small extract of a fit that the report draws, kept so that `tuner report` needs no data file."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from solvers.arrays import Array
+from tuner.errors import InputError
+from tuner.files.atomic import write_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from tuner.multiview.fitting import Fit
+
+FORMAT_VERSION = 1
+
+_FILE = "report-data.json"
+_MOST_POINTS = 1500
+_MAP_SIDE = 160
+_TOP_OUTLIERS = 15
+
+
+def save_evidence(
+    out: Path,
+    fit: "Fit",
+    outliers: "pd.DataFrame",
+    factors: "dict[str, pd.DataFrame]",
+    pictures: list[dict[str, str]],
+) -> None:
+    layout, variance = fit.data.layout, factors["variance"]
+    shared = factors["scores"].loc[:, variance.index.get_level_values("block") == "shared"].to_numpy()
+    observed = fit.data.observed[:, layout.firsts]
+    views = {name: observed[:, layout.view[layout.firsts] == k] for k, name in enumerate(layout.names)}
+    shown = _sample(len(shared))
+    evidence = {
+        "format_version": FORMAT_VERSION,
+        "held_out": {name: _held_out(fit, k) for k, name in enumerate(layout.names)},
+        "missing": {name: _rounded(_shrunk(~cells)) for name, cells in views.items()},
+        "missing_share": {name: float(1 - cells.mean()) for name, cells in views.items()},
+        "variance": {name: _variance(variance, name) for name in layout.names},
+        "scores": _rounded(shared[shown, :2]),
+        "groups": _groups(fit, shown),
+        "outliers": outliers.head(_TOP_OUTLIERS).astype({"sample": str}).to_dict("records"),
+        "pictures": pictures,
+    }
+    write_text(out / _FILE, json.dumps(evidence))
+
+
+def load_json(path: Path) -> dict[str, Any]:
+    try:
+        content = json.loads(path.read_text(encoding="utf-8"))
+        version = content["format_version"]
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(
+            f"{path}: missing or damaged; the same `tuner fit` command writes it again"
+        ) from None
+    if version > FORMAT_VERSION:
+        raise InputError(f"{path}: has format version {version}; upgrade multiview-tuner")
+    return dict(content)
+
+
+def load_evidence(folder: Path) -> dict[str, Any]:
+    return load_json(folder / _FILE)
+
+
+def _held_out(fit: "Fit", view: int) -> dict[str, Any]:
+    """Standardised numbers, true and predicted; and for labels, how often each probability came true."""
+    from tuner.multiview.data import moments
+
+    cells, predicted, (mean, deviation) = fit.held_out, fit.held_out_predictions, moments(fit.data.values)
+    group = fit.data.layout.group[cells.columns]
+    numeric, labels = np.flatnonzero(group == 2 * view), group == 2 * view + 1
+    numeric = numeric[_sample(len(numeric))]
+    points = (
+        np.array([cells.truth[numeric], predicted[numeric]]) - mean[cells.columns[numeric]]
+    ) / deviation[cells.columns[numeric]]
+    bins = np.minimum(predicted[labels] * 10, 9).astype(int)
+    counts = np.bincount(bins, minlength=10)
+    rates = [
+        np.bincount(bins, values[labels], 10)[counts > 0] / counts[counts > 0]
+        for values in (predicted, cells.truth)
+    ]
+    return {"numeric": _rounded(points), "labels": _rounded(np.array([*rates, counts[counts > 0]]))}
+
+
+def _variance(shares: "pd.DataFrame", view: str) -> dict[str, float]:
+    """A factor's share of a view counts as shared as far as some other view shows the factor too."""
+    own, elsewhere = shares[view].to_numpy(), shares.drop(columns=view).to_numpy().max(axis=1, initial=0)
+    total = max(float(own.sum()), 1)  # factors can overlap
+    shared = float(np.minimum(own, elsewhere).sum())
+    return {"shared": shared / total, "specific": (float(own.sum()) - shared) / total}
+
+
+def _groups(fit: "Fit", shown: Array) -> dict[str, Any] | None:
+    """A label to colour the samples by: the first with few levels in the narrowest view."""
+    encoding = fit.model.encoding
+    widths = np.bincount(encoding.layout.view)[encoding.layout.view[encoding.layout.firsts]]
+    for index in np.argsort(widths, kind="stable"):
+        column, first = encoding.modelled[index], encoding.layout.firsts[index]
+        if 2 <= len(column.levels) <= 6:
+            values = fit.data.values[shown, first : first + column.width]
+            codes = np.where(
+                np.isnan(values[:, 0]), -1, values.argmax(axis=1) if column.width > 1 else values[:, 0]
+            )
+            return {
+                "name": column.name,
+                "levels": list(map(str, column.levels)),
+                "codes": codes.astype(int).tolist(),
+            }
+    return None
+
+
+def _shrunk(cells: Array) -> Array:
+    """The share of marked cells in each tile."""
+    tiles = cells
+    for axis in (0, 1):
+        edges = np.linspace(0, tiles.shape[axis], min(tiles.shape[axis], _MAP_SIDE) + 1).astype(int)
+        tiles = np.add.reduceat(tiles, edges[:-1], axis, dtype=float) / np.expand_dims(
+            np.diff(edges), 1 - axis
+        )
+    return tiles
+
+
+def _sample(count: int) -> Array:
+    return np.sort(np.random.default_rng(0).permutation(count)[:_MOST_POINTS])
+
+
+def _rounded(values: Array) -> Any:
+    return np.round(values, 3).tolist()

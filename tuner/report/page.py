@@ -1,0 +1,84 @@
+"""Puts the report together from an output folder."""
+
+import warnings
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from tuner.browsing import Study, load_studies
+from tuner.errors import InputError
+from tuner.files.atomic import write_text
+from tuner.report import plots
+from tuner.report.evidence import load_evidence, load_json
+from tuner.trials import State, best_of
+
+_MOST_PLOTS = 24  # of one kind
+
+
+def write_report(folder: Path, storage: str | None = None) -> Path:
+    if not folder.is_dir():
+        raise InputError(f"{folder}: no such output folder")
+    summary = load_json(folder / "summary.json") if (folder / "summary.json").exists() else None
+    studies = load_studies(storage or str(folder), summary["study"] if summary else None)
+    templates = Environment(
+        loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined
+    )
+    with warnings.catch_warnings(
+        action="ignore"
+    ):  # a choice's name may have glyphs that the plots' font lacks
+        page = templates.get_template("report.html.jinja").render(
+            title=folder.resolve().name,
+            summary=summary,
+            fit=summary and _fit_part(summary, load_evidence(folder)),
+            searches=[_search_part(study) for study in studies],
+        )
+    write_text(folder / "report.html", page)
+    return folder / "report.html"
+
+
+def _fit_part(summary: dict[str, Any], evidence: dict[str, Any]) -> dict[str, Any]:
+    agreement = []
+    for view, cells in evidence["held_out"].items():
+        if cells["numeric"][0]:
+            agreement.append((view, plots.predicted_against_true(*cells["numeric"])))
+        if cells["labels"][0]:
+            agreement.append((f"{view} (labels)", plots.calibration(*cells["labels"])))
+    maps = [
+        (
+            f"{view}: {evidence['missing_share'][view]:.1%} missing",
+            plots.missing_map(shares, summary["samples"]),
+        )
+        for view, shares in list(evidence["missing"].items())[:_MOST_PLOTS]
+    ]
+    groups = evidence["groups"]
+    return evidence | {
+        "agreement": agreement[:_MOST_PLOTS],
+        "maps": maps,
+        "samples": plots.samples(evidence["scores"], groups and groups["codes"])
+        if evidence["scores"][0]
+        else None,
+        "legend": list(zip(groups["levels"], plots.GROUP_COLOURS, strict=False)) if groups else [],
+    }
+
+
+def _search_part(study: Study) -> dict[str, Any]:
+    result, space = study.result, study.attributes.get("space", {})
+    best = best_of(result.trials, result.direction)
+    failures: dict[str, list[int]] = {}
+    for trial in result.trials:
+        if trial.state is State.FAILED:
+            failures.setdefault(trial.details.get("reason", "no reason was stored"), []).append(trial.number)
+    return {
+        "name": study.name,
+        "direction": result.direction,
+        "states": Counter(trial.state.value for trial in result.trials),
+        "best": best,
+        "history": best and plots.history(result),
+        "slices": [
+            (name, plots.against_parameter(result, name, space.get(name, {}).get("log", False)))
+            for name in list(space or (best.params if best else []))[: _MOST_PLOTS if best else 0]
+        ],
+        "failures": failures,
+    }
