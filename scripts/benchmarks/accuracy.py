@@ -2,12 +2,14 @@
 
 import argparse
 import itertools
+import sys
 import time
 import warnings
 from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks import datasets, records
@@ -59,6 +61,43 @@ def measure(folder: Path, data: str, case: str, seed: int, method: str) -> recor
     return errors(truth, given, predicted) | seconds | {"settings": settings}
 
 
+def report(runs: pd.DataFrame) -> None:
+    def means(column: str) -> pd.DataFrame:
+        return runs.pivot_table(column, ["data", "case"], "method", sort=False).loc[list(runs.data.unique())]
+
+    features, labels, seconds = (
+        means("features"),
+        means("labels"),
+        runs.pivot_table("seconds", "data", "method", sort=False),
+    )
+    rows = [
+        [*key, *(f"{features.at[key, method]:.3f} / {labels.at[key, method]:.1f}" for method in features)]
+        for key in features.index
+    ]
+    print(records.markdown(["data", "case", *features], rows), end="\n\n")
+    print(
+        records.markdown(
+            ["CPU seconds", *seconds], [[name, *row.round(1)] for name, row in seconds.iterrows()]
+        )
+    )
+    if "auto" not in features or features.shape[1] < 2:
+        return
+    ratios = features["auto"] / features.drop(columns="auto").min(axis=1)
+    with_outliers = ratios.index.get_level_values("case") == "outliers"
+    print(f"\nat or below the best peer in {(ratios <= 1).sum()} of {len(ratios)} cases")
+    print(f"worst ratio {ratios.max():.3f} in {ratios.idxmax()}")
+    for name, some in [
+        ("all", ratios),
+        ("clean", ratios[~with_outliers]),
+        ("outliers", ratios[with_outliers]),
+    ]:
+        print(f"ratio, {name}: geometric mean {np.exp(np.log(some).mean()):.3f}, highest {some.max():.3f}")
+    print(
+        f"labels over the best peer's: {(labels['auto'] - labels.drop(columns='auto').min(axis=1)).mean():+.2f} points"
+    )
+    print(f"coverage of 90% intervals:\n{means('coverage')['auto'].unstack(sort=False).round(1)}")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True)
@@ -69,15 +108,17 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=3)
     options = parser.parse_args()
     warnings.simplefilter("ignore")
+    runs = []
     for seed, case, data, method in itertools.product(
         range(options.seeds), options.cases, options.sets, options.methods
     ):
         key = {"data": data, "case": case, "seed": seed, "method": method}
         with threadpool_limits(1):
-            print(
-                records.measured(options.out / "accuracy.jsonl", key, partial(measure, options.data, **key)),
-                flush=True,
+            runs.append(
+                records.measured(options.out / "accuracy.jsonl", key, partial(measure, options.data, **key))
             )
+        print(runs[-1], file=sys.stderr, flush=True)
+    report(pd.DataFrame(runs))
 
 
 if __name__ == "__main__":

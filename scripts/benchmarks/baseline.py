@@ -8,10 +8,16 @@ from typing import Any
 from unittest import mock
 
 import numpy as np
+import optuna
 
 import solvers
 from solvers.arrays import Array
 from solvers.iterate import Factors
+from tuner.distributions import to_optuna
+from tuner.multiview.convex import ConvexObjective
+from tuner.multiview.data import Data
+from tuner.multiview.penalties import PenaltySpace
+from tuner.multiview.validation import Validation
 
 
 class _FullSvd:
@@ -25,11 +31,12 @@ class _FullSvd:
 
 
 @contextmanager
-def textbook(mu: float, full_svd: bool = True) -> Iterator[None]:
+def textbook(mu: float | None, full_svd: bool = True) -> Iterator[None]:
     """Inside, `solvers.solve` is the baseline. It keeps the over-relaxation and the cheap gap checks."""
     with ExitStack() as stack:
-        stack.enter_context(mock.patch("solvers.admm.Admm._first_mu", return_value=mu))
-        stack.enter_context(mock.patch("solvers.admm.Admm._adapt_mu"))
+        if mu is not None:
+            stack.enter_context(mock.patch("solvers.admm.Admm._first_mu", return_value=mu))
+            stack.enter_context(mock.patch("solvers.admm.Admm._adapt_mu"))
         if full_svd:
             stack.enter_context(mock.patch("solvers.admm.Thresholder", _FullSvd))
             stack.enter_context(mock.patch("solvers.driver._float32_suffices", return_value=False))
@@ -45,7 +52,7 @@ def best_mu(views: Sequence[solvers.View], penalties: solvers.Penalties, **optio
             solution = solvers.solve(views, penalties, max_iter=3 * adaptive.n_iter, **options)
         return solution.n_iter, solution.gap
 
-    return min(((adaptive._iterate.mu or 1) * 1.5**power for power in range(-3, 3)), key=iterations)
+    return min(((adaptive._iterate.mu or 1) * 1.5**power for power in range(-2, 3)), key=iterations)
 
 
 def timed_solve(*arguments: Any, **options: Any) -> tuple[float, solvers.Solution]:
@@ -55,3 +62,20 @@ def timed_solve(*arguments: Any, **options: Any) -> tuple[float, solvers.Solutio
     if not (solution.converged and solution.predictions):
         raise RuntimeError(f"the solve did not converge: {solution}")
     return time.perf_counter() - began, solution
+
+
+def textbook_study(data: Data) -> Array:
+    """Optuna's TPE over the baseline: our space and folds, every fold of every trial, a gap of 1e-4.
+
+    No μ is best for every trial, so the baseline is granted the adaptive one.
+    """
+    penalties = PenaltySpace(data, "JLR", intercept=True)
+    objective = ConvexObjective(Validation(data, 5, seed=0), penalties, intercept=True)
+    distributions = {name: to_optuna(parameter) for name, parameter in penalties.space.items()}
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=0))
+    with textbook(None), mock.patch("tuner.multiview.convex._SEARCH_GAP", 1e-4):
+        for _ in range(40):
+            trial = study.ask(distributions)
+            study.tell(trial, objective(trial.params).value)
+        return objective.refit(data, study.best_params).predictions()

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from PIL import Image
 
 from solvers.arrays import Array
 from tuner.files.dataset import read_dataset
@@ -24,6 +25,16 @@ def load(name: str, folder: Path) -> Frames:
             [folder / "tcga" / f"{view}.csv" for view in ("mirna", "mrna", "protein", "subtype")]
         ).views
     return read_dataset([folder / "mulan" / f"{'emotions' if name == 'music' else name}.arff"]).views
+
+
+def faces(folder: Path) -> Frames:
+    """38 people under two lightings, 100 × 100 pixels between 0 and 1."""
+
+    def lighting(name: str) -> pd.DataFrame:
+        files = sorted((folder / "yale").glob(f"*{name}.pgm"))
+        return pd.DataFrame([np.asarray(Image.open(file).resize((100, 100))).ravel() / 255 for file in files])
+
+    return {"front": lighting("E+00"), "above": lighting("E+20")}
 
 
 def damage(frames: Frames, case: str, seed: int) -> Frames:
@@ -51,14 +62,12 @@ def damage(frames: Frames, case: str, seed: int) -> Frames:
     return damaged
 
 
-def synthetic(
-    n: int, seed: int = 0, rank: int = 5, width: int | None = None
-) -> tuple[list[Array], list[Array]]:
+def synthetic(n: int, seed: int = 0) -> tuple[list[Array], list[Array]]:
     """The paper's problem: two views of n × n/2 as observed, and their low-rank parts.
 
     The paper leaves the ranks, the outliers' size and the observed share open; these are 5, ±10 and 60%.
     """
-    random, width = np.random.default_rng(seed), width or n // 2
+    random, width, rank = np.random.default_rng(seed), n // 2, 5
     scores = random.normal(size=(n, rank))
     clean = [
         np.hstack([scores, random.normal(size=(n, rank))]) @ random.normal(size=(2 * rank, width))

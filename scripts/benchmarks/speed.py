@@ -1,32 +1,182 @@
-"""The product's speed over the textbook method's, side by side."""
+"""The product's speed and memory over the textbook method's and other solvers', side by side."""
 
 import argparse
 import math
 import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable
+from pathlib import Path
 
+import numpy as np
+import pandas as pd
+import psutil
 from threadpoolctl import threadpool_limits
 
 import solvers
-from benchmarks import datasets
-from benchmarks.baseline import best_mu, textbook, timed_solve
+import tuner
+from benchmarks import datasets, rivals
+from benchmarks.accuracy import errors
+from benchmarks.baseline import best_mu, textbook, textbook_study, timed_solve
+from tuner.multiview.columns import Encoding
+from tuner.multiview.data import Scaling
+from tuner.multiview.fitting import FitSettings, fit_views
+from tuner.multiview.penalties import as_views
+from tuner.study import Search
+
+Problem = tuple[list[solvers.View], solvers.Penalties]
+
+
+def synthetic_problem(n: int) -> Problem:
+    scale = math.sqrt(n / 200)  # the noise's spectral norm grows like this
+    return [solvers.View(view) for view in datasets.synthetic(n)[0]], solvers.Penalties(
+        22 * scale, 18 * scale, 1.3
+    )
+
+
+def tuned_problem(frames: datasets.Frames) -> Problem:
+    fit = fit_views(
+        frames, Encoding.infer(frames), FitSettings("JLR", folds=None, search=Search("bayes", 16, seed=0))
+    )
+    return as_views(
+        fit.data, Scaling.learn(fit.data), fit.convex.setting.weights
+    ), fit.convex.setting.penalties
+
+
+def ours(problem: Problem, intercept: bool = False) -> tuple[float, solvers.Solution]:
+    runs = [timed_solve(*problem, intercept=intercept) for _ in range(3)]
+    return statistics.median(seconds for seconds, _ in runs), runs[0][1]
+
+
+def show(name: str, slow: float, fast: float, note: str = "") -> None:
+    print(
+        f"{name}: {slow:.3g} s against {fast:.3g} s, ratio {slow / fast:.1f}{note and '; ' + note}",
+        flush=True,
+    )
+
+
+def against_baseline(name: str, problem: Problem, intercept: bool = False) -> float:
+    mu, (fast, solution) = best_mu(*problem, intercept=intercept), ours(problem, intercept)
+    with textbook(mu):
+        slow, reference = timed_solve(*problem, intercept=intercept)
+    show(name, slow, fast, f"{reference.n_iter} and {solution.n_iter} iterations")
+    return slow
+
+
+def synthetic(data: Path) -> None:
+    """One solve, and a whole default study on two cores beside the same baseline solve."""
+    with threadpool_limits(2):
+        slow = against_baseline("JLR at 2,000 × 2,000", synthetic_problem(2000))
+        began = time.perf_counter()
+        tuner.MultiViewImputer("JLR", n_jobs=2, random_state=0).fit_transform(datasets.synthetic(2000)[0])
+    show("one baseline solve against a whole study", slow, time.perf_counter() - began)
+
+
+def real(data: Path) -> None:
+    against_baseline(
+        "Yeast", tuned_problem(datasets.damage(datasets.load("yeast", data), "60%", 0)), intercept=True
+    )
+    against_baseline("faces", tuned_problem(datasets.damage(datasets.faces(data), "60%", 0)), intercept=True)
+
+
+def others(data: Path) -> None:
+    problem = synthetic_problem(100)
+    fast, solution = ours(problem)
+    show("CVXPY with SCS at n = 100", rivals.scs_seconds(*problem, solution.objective), fast)
+    matrix, penalty = np.hstack(datasets.synthetic(1000)[0]), 110.0
+    fast, solution = ours(([solvers.View(matrix)], solvers.Penalties(penalty)))
+    for name, seconds in rivals.soft_impute_seconds(matrix, penalty, solution).items():
+        show(f"J00 at n = 1,000, {name}", seconds, fast)
+
+
+def study(data: Path) -> None:
+    frames = datasets.load("yeast", data)
+    encoding, damaged = Encoding.infer(frames), datasets.damage(frames, "60%", 0)
+    truth, given = encoding.encode(frames), encoding.encode(damaged)
+    began = time.perf_counter()
+    predicted = fit_views(
+        damaged, encoding, FitSettings("JLR", 5, search=Search("bayes", 40, seed=0))
+    ).model.predict(given)
+    middle = time.perf_counter()
+    reference = textbook_study(given)
+    note = f"test errors {errors(truth, given, reference)} against {errors(truth, given, predicted)}"
+    show("a 40-trial, 5-fold study on Yeast", time.perf_counter() - middle, middle - began, note)
+
+
+def _peak_bytes(work: Callable[[], object]) -> int:
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def scaling(data: Path) -> None:
+    """One solve on Yeast-like data, with time and the peak of memory that it allocates."""
+    before = None
+    for n in (2400, 24_000, 240_000):
+        random = np.random.default_rng(0)
+        table = random.normal(size=(n, 20)) @ random.normal(size=(20, 117)) / 20**0.5 + 0.7 * random.normal(
+            size=(n, 117)
+        )
+        table[:, 103:] = table[:, 103:] > 0.5
+        table[random.random(table.shape) > 0.6] = np.nan
+        views = [solvers.View(table[:, :103]), solvers.View(table[:, 103:], "logistic")]
+        problem = views, solvers.Penalties(0.6 * n**0.5, [0.55 * n**0.5, 0.35 * n**0.5], [2.0, None])
+        seconds = ours(problem, True)[0] if n < 100_000 else timed_solve(*problem, intercept=True)[0]
+        peak = _peak_bytes(lambda problem=problem: timed_solve(*problem, intercept=True))  # type: ignore[misc]
+        steps = f", steps {seconds / before[0]:.1f} and {peak / before[1]:.1f}" if before else ""
+        print(f"{n:,} samples: {seconds:.3g} s, {peak / table.nbytes:.1f} times the data{steps}", flush=True)
+        before = seconds, peak
+    problem = synthetic_problem(2000)
+    print(f"2,000 × 2,000: {_peak_bytes(lambda: timed_solve(*problem)) / (8 * 2000**2):.1f} times the data")
+
+
+def start(data: Path) -> None:
+    def seconds(*arguments: str) -> float:
+        began = time.perf_counter()
+        subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
+        return time.perf_counter() - began
+
+    times = pd.DataFrame(
+        [(seconds("-m", "tuner", "--help"), seconds("-c", "import typer")) for _ in range(9)]
+    ).median()
+    show("tuner --help against importing Typer", times[0], times[1])
+
+
+def bibtex(data: Path) -> None:
+    with tempfile.TemporaryDirectory() as out:
+        began, peak = time.perf_counter(), 0
+        process = psutil.Popen(
+            [sys.executable, "-m", "tuner", "fit", data / "mulan/bibtex.arff", "--out", out]
+        )
+        while process.poll() is None:
+            try:
+                peak = max(
+                    peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)])
+                )
+            except psutil.NoSuchProcess:
+                continue
+            time.sleep(0.5)
+    print(
+        f"bibtex: exit status {process.returncode}, {time.perf_counter() - began:.0f} s, {peak / 2**30:.1f} GiB in all"
+    )
+
+
+PARTS = {part.__name__: part for part in (synthetic, real, others, study, scaling, start, bibtex)}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--size", type=int, default=2000)
-    parser.add_argument("--threads", type=int, default=2)
+    parser.add_argument("parts", nargs="*", default=list(PARTS), help=f"any of {', '.join(PARTS)}")
+    parser.add_argument("--data", type=Path, default=Path("data"), help="needed by real, study and bibtex")
     options = parser.parse_args()
-    views = [solvers.View(view) for view in datasets.synthetic(options.size)[0]]
-    scale = math.sqrt(options.size / 200)  # the noise's spectral norm grows like this
-    penalties = solvers.Penalties(22 * scale, 18 * scale, 1.3)
-    with threadpool_limits(options.threads):
-        mu = best_mu(views, penalties)
-        runs = [timed_solve(views, penalties) for _ in range(3)]
-        with textbook(mu):
-            slow, reference = timed_solve(views, penalties)
-    fast = statistics.median(seconds for seconds, _ in runs)
-    print(f"baseline (μ = {mu:.3g}): {slow:.2f} s, {reference}\nproduct: {fast:.2f} s, {runs[0][1]}")
-    print(f"ratio: {slow / fast:.1f}")
+    for part in options.parts:
+        with threadpool_limits(1):
+            PARTS[part](options.data)
 
 
 if __name__ == "__main__":

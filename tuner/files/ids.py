@@ -17,6 +17,7 @@ _ID_NAME = re.compile(
     r"#?\s*(id|index|row[._ ]?names?|(sample|subject|patient|participant|specimen)s?[._\- ]?(id|name|no)?|barcode)",
     re.IGNORECASE,
 )
+_SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average"}
 _ID_SUFFIX = re.compile(r".*([._\- ](id|ID|Id)|[a-z](ID|Id))")
 
 
@@ -151,6 +152,10 @@ def _check_ids(sheet: Sheet) -> None:
     if "" in ids:
         raise InputError(
             f"{sheet.locate(ids.index(''), sheet.id_column or 0)}: the sample ID is blank; {advice}"
+        )
+    if ids[-1].lower().rstrip(":") in _SUMMARIES:
+        raise InputError(
+            f"{sheet.locate(len(ids) - 1, sheet.id_column or 0)}: {ids[-1]!r} looks like a summary row, not a sample; remove or rename it"
         )
     if repeated := [name for name, count in Counter(ids).items() if count > 1]:
         column = sheet.column_name(sheet.id_column or 0)

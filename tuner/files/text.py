@@ -73,7 +73,10 @@ def _evident_encoding(raw: bytes) -> str | None:
     try:
         raw.decode("utf-8")
     except UnicodeDecodeError:
-        return None
+        # Code pages hardly ever form valid UTF-8. A file that mostly does is UTF-8 with a fault, to be named.
+        text = raw.decode("utf-8", "replace")
+        if 2 * text.count("\ufffd") > len(re.findall(r"[^\x00-\x7f]", text)):
+            return None
     return "utf-8"
 
 

@@ -1,12 +1,13 @@
 """From cells as written to values: numbers, labels and missing cells."""
 
+import unicodedata
 from collections import Counter
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tuner.errors import InputError
+from tuner.errors import InputError, listing
 from tuner.files.ids import normal
 from tuner.files.numbers import Missing, parse_number
 from tuner.files.sheet import Column, Sheet, as_text
@@ -70,16 +71,25 @@ def read_column(sheet: Sheet, index: int, missing: Missing) -> Any:
     row = int(np.argmax(is_word[codes]))
     word, decimal = column[row].strip(), sheet.dialect.decimal
     if parse_number(word, _OTHER_MARK[decimal]) is not None:
+        fix = "use one mark throughout, or pass --decimal" if sheet.guess_decimal else "store it as a number"
         raise InputError(
-            f"{sheet.locate(row, index)}: {word!r} is not a number with the decimal mark {decimal!r}; "
-            "use one mark throughout, or pass --decimal or --categorical"
+            f"{sheet.locate(row, index)}: {word!r} is not a number with the decimal mark {decimal!r}; {fix}"
         )
     if declared or is_numeric.sum() > is_word.sum() or is_numeric[codes].sum() >= is_word[codes].sum():
         raise InputError(
             f"{sheet.locate(row, index)}: text {word[:40]!r} in a numeric column; "
             "pass --na if it marks a missing cell, or --categorical if the column holds labels"
         )
-    return _labels(texts, codes)
+    labels = _labels(texts, codes)
+    spellings = Counter(
+        unicodedata.normalize("NFKC", label).casefold().rstrip(".") for label in set(labels) - {None}
+    )
+    if twins := sorted(label for label, count in spellings.items() if count > 1):
+        name = sheet.column_name(index)
+        sheet.notices.append(
+            f"column {name!r} spells {listing(twins)} in several ways, which count as different labels"
+        )
+    return labels
 
 
 def _finite(sheet: Sheet, index: int, values: Column, missing: Missing) -> Column:

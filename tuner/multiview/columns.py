@@ -150,7 +150,7 @@ def _infer(view: str, name: str, position: int, series: pd.Series) -> Column:
         levels = distinct.tolist()
     else:
         levels = [value.item() if isinstance(value, np.generic) else value for value in present.unique()]
-        if not declared and _is_text(levels, len(present)):
+        if not declared and _is_text(levels, len(present), len(series)):
             _refuse_stray_text(f"column {name!r} of {view}", levels)
             return Column(view, name, position, "text")
         if not all(isinstance(level, str | int | float) for level in levels):
@@ -165,11 +165,12 @@ def _infer(view: str, name: str, position: int, series: pd.Series) -> Column:
     return Column(view, name, position, kinds.get(len(levels), "categorical"), tuple(levels))
 
 
-def _is_text(levels: list[Any], n_present: int) -> bool:
-    """Dates, sentences, or values that hardly repeat."""
+def _is_text(levels: list[Any], n_present: int, n_samples: int) -> bool:
+    """Dates, sentences, values that hardly repeat, or the odd remark in a column that is otherwise blank."""
     words = [level for level in levels if isinstance(level, str)]
     return (
         len(levels) > max(n_present / 2, 5)
+        or (bool(words) and n_present < n_samples / 3 and len(levels) in (1, n_present))
         or sum(bool(_DATE.fullmatch(word)) for word in words) > len(levels) / 2
         or sum(word.count(" ") > 8 for word in words) > len(levels) / 2
     )

@@ -73,6 +73,10 @@ def test_yes_and_no_in_any_case_are_two_labels(tmp_path):
     ]
 
 
+def test_other_labels_that_look_alike_are_pointed_out(tmp_path):
+    assert "spells late in several ways" in read(tmp_path, "id,x\na,late\nb,Late\nc,early\n").notices[0]
+
+
 def test_other_scripts_in_their_code_pages(tmp_path):
     content = "образец;давление;температура\nпервый;1,5;2\nвторой;2,5;3\n".encode("cp1251")
     assert list(read(tmp_path, content).views["a"].columns) == ["давление", "температура"]
@@ -119,6 +123,8 @@ def test_an_ambiguous_file_names_the_flag_that_settles_it(content, message, opti
         (EUROPEAN.replace("3,75", "3.75"), "line 5.*decimal mark"),
         (gzip.compress(CLEAN.encode())[:-9], "damaged gzip"),
         ("sample,x\n", "no rows"),
+        (CLEAN + "Total,1238,7,\n", "line 6.*summary row"),
+        (CLEAN.encode() + b"C\xff,1,2,no\n", "line 6: not utf-8"),
     ],
 )
 def test_a_damaged_file_is_not_misread(content, message, tmp_path):

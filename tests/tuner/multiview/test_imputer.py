@@ -109,6 +109,7 @@ def test_odd_columns_and_samples_keep_their_place_and_are_named():
     table = GIVEN["genes"][:50].assign(
         same=7.0, void=np.nan, day=[f"2024-01-{1 + k % 3:02}" for k in range(50)]
     )
+    table["remark"] = ["check", *[None] * 49]
     table.iloc[3] = np.nan
     with pytest.warns(UserWarning) as caught:
         filled = quick().fit_transform(table)
@@ -119,7 +120,7 @@ def test_odd_columns_and_samples_keep_their_place_and_are_named():
         and "only: s003" in messages
     )
     assert (filled["same"] == 7).all() and filled["void"].isna().all() and filled["day"].equals(table["day"])
-    assert filled.iloc[:, :8].notna().all(axis=None)
+    assert filled.iloc[:, :8].notna().all(axis=None) and filled["remark"].count() == 1
 
 
 def test_an_unseen_label_is_kept_with_a_warning(fitted):
