@@ -154,9 +154,8 @@ def _check_ids(sheet: Sheet) -> None:
             f"{sheet.locate(ids.index(''), sheet.id_column or 0)}: the sample ID is blank; {advice}"
         )
     if ids[-1].lower().rstrip(":") in _SUMMARIES:
-        raise InputError(
-            f"{sheet.locate(len(ids) - 1, sheet.id_column or 0)}: {ids[-1]!r} looks like a summary row, not a sample; remove or rename it"
-        )
+        place = sheet.locate(len(ids) - 1, sheet.id_column or 0)
+        raise InputError(f"{place}: {ids[-1]!r} looks like a summary row, not a sample; remove or rename it")
     if repeated := [name for name, count in Counter(ids).items() if count > 1]:
         column = sheet.column_name(sheet.id_column or 0)
         raise InputError(f"{sheet.label}: duplicate sample IDs in {column!r}: {listing(repeated)}; {advice}")
