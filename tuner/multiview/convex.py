@@ -13,12 +13,14 @@ from solvers.inputs import per_view
 from solvers.projection import Projection, block_factors
 from tuner.multiview.data import Data, Scaling
 from tuner.multiview.penalties import PaperSpace, PenaltySpace, Setting, as_views
-from tuner.multiview.threads import threads_for
+from tuner.multiview.threads import LARGE_CELLS, threads_for
 from tuner.multiview.validation import Validation
 from tuner.space import Params
 from tuner.trials import Outcome, Prunable, Trial
 
 _SEARCH_GAP, _SEARCH_ITERATIONS = 1e-2, 300
+# On large data the held-out loss settles long before the gap, which waits for the faintest directions.
+_LARGE_SEARCH_GAP, _LARGE_SEARCH_ITERATIONS = 6e-2, 40
 _LARGE_BASIS = 5000  # entries; from here on, six digits would cost noticeable time
 _REFIT_GAP, _REFIT_ITERATIONS = 1e-4, 3000
 
@@ -108,7 +110,10 @@ class ConvexObjective(Prunable):
 
     def fit_fold(self, fold: int, params: Params) -> ConvexFit:
         setting = self.penalties.setting(params, self.validation.training_share)
-        return self._fit(self.validation.training(fold), setting, _SEARCH_GAP, _SEARCH_ITERATIONS)
+        data = self.validation.training(fold)
+        if data.values.size >= LARGE_CELLS:
+            return self._fit(data, setting, _LARGE_SEARCH_GAP, _LARGE_SEARCH_ITERATIONS)
+        return self._fit(data, setting, _SEARCH_GAP, _SEARCH_ITERATIONS)
 
     def refit(self, data: Data, params: Params) -> ConvexFit:
         share = float(data.observed.sum() / self.validation.data.observed.sum())

@@ -7,11 +7,11 @@ from typing import Any
 import scipy.linalg  # noqa: F401  (its own BLAS must be loaded before the controller looks)
 from threadpoolctl import ThreadpoolController
 
-_SMALL_CELLS = 1_000_000
+LARGE_CELLS = 1_000_000
 
 _controller = cache(ThreadpoolController)
 
 
 def threads_for(n_cells: int) -> AbstractContextManager[Any]:
     """One thread for small data: more gain nothing there, and on a busy machine they cost tenfold."""
-    return _controller().limit(limits=1) if n_cells < _SMALL_CELLS else nullcontext()
+    return _controller().limit(limits=1) if n_cells < LARGE_CELLS else nullcontext()
