@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 from PIL import Image
 
+import solvers
 from solvers.arrays import Array
 from tuner.files.dataset import read_dataset
 
 Frames = dict[str, pd.DataFrame]
+Problem = tuple[list[solvers.View], solvers.Penalties]
 
 REAL = ["music", "yeast", "cal500", "flags", "tcga", "cancer"]
 CASES = ["40%", "60%", "80%", "views", "outliers"]
@@ -27,12 +29,14 @@ def load(name: str, folder: Path) -> Frames:
     return read_dataset([folder / "mulan" / f"{'emotions' if name == 'music' else name}.arff"]).views
 
 
-def faces(folder: Path) -> Frames:
-    """38 people under two lightings, 100 × 100 pixels between 0 and 1."""
+def faces(folder: Path, side: int = 100) -> Frames:
+    """38 people under two lightings, with pixels between 0 and 1."""
 
     def lighting(name: str) -> pd.DataFrame:
         files = sorted((folder / "yale").glob(f"*{name}.pgm"))
-        return pd.DataFrame([np.asarray(Image.open(file).resize((100, 100))).ravel() / 255 for file in files])
+        return pd.DataFrame(
+            [np.asarray(Image.open(file).resize((side, side))).ravel() / 255 for file in files]
+        )
 
     return {"front": lighting("E+00"), "above": lighting("E+20")}
 
@@ -79,3 +83,9 @@ def synthetic(n: int, seed: int = 0) -> tuple[list[Array], list[Array]]:
         noisy = view + random.normal(size=view.shape) + outliers
         observed.append(np.where(random.random(view.shape) < 0.6, noisy, np.nan))
     return observed, clean
+
+
+def synthetic_problem(n: int) -> Problem:
+    """JLR at penalties that keep the true ranks and little else."""
+    scale = (n / 200) ** 0.5  # the noise's spectral norm grows like this
+    return [solvers.View(view) for view in synthetic(n)[0]], solvers.Penalties(22 * scale, 18 * scale, 1.3)

@@ -34,13 +34,18 @@ def as_cvxpy(views: list[solvers.View], penalties: solvers.Penalties) -> tuple[A
     return cp.Problem(cp.Minimize(objective)), objective
 
 
+def scs(views: list[solvers.View], penalties: solvers.Penalties, tolerance: float) -> tuple[float, float]:
+    """The CPU seconds taken, and the objective reached."""
+    began = time.process_time()
+    problem, objective = as_cvxpy(views, penalties)
+    problem.solve(solver="SCS", eps=tolerance)
+    return time.process_time() - began, float(objective.value)
+
+
 def scs_seconds(views: list[solvers.View], penalties: solvers.Penalties, optimum: float) -> float:
     for tolerance in (1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 1e-5):
-        began = time.perf_counter()
-        problem, objective = as_cvxpy(views, penalties)
-        problem.solve(solver="SCS", eps=tolerance)
-        seconds = time.perf_counter() - began
-        if objective.value <= optimum * (1 + _ACCURACY):
+        seconds, objective = scs(views, penalties, tolerance)
+        if objective <= optimum * (1 + _ACCURACY):
             return seconds
     return float("inf")
 

@@ -1,7 +1,6 @@
 """The product's speed and memory over the textbook method's and other solvers', side by side."""
 
 import argparse
-import math
 import statistics
 import subprocess
 import sys
@@ -21,20 +20,12 @@ import tuner
 from benchmarks import datasets, rivals
 from benchmarks.accuracy import errors
 from benchmarks.baseline import best_mu, textbook, textbook_study, timed_solve
+from benchmarks.datasets import Problem, synthetic_problem
 from tuner.multiview.columns import Encoding
 from tuner.multiview.data import Scaling
 from tuner.multiview.fitting import FitSettings, fit_views
 from tuner.multiview.penalties import as_views
 from tuner.study import Search
-
-Problem = tuple[list[solvers.View], solvers.Penalties]
-
-
-def synthetic_problem(n: int) -> Problem:
-    scale = math.sqrt(n / 200)  # the noise's spectral norm grows like this
-    return [solvers.View(view) for view in datasets.synthetic(n)[0]], solvers.Penalties(
-        22 * scale, 18 * scale, 1.3
-    )
 
 
 def tuned_problem(frames: datasets.Frames) -> Problem:

@@ -1,0 +1,1 @@
+"""The experiments of "Overlapping Trace Norms in Multi-View Learning", repeated."""

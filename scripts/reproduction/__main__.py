@@ -1,0 +1,84 @@
+"""Repeats the paper's experiments and writes a page of their results. The same command resumes."""
+
+import argparse
+import itertools
+import os
+import sys
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from joblib import Parallel, delayed
+from threadpoolctl import threadpool_limits
+
+from benchmarks import records
+from reproduction.convergence import convergence
+from reproduction.denoising import faces, synthetic
+from reproduction.multilabel import classification, completion
+from reproduction.page import write_page
+from reproduction.running import Setup
+
+Job = tuple[Callable[..., records.Record], records.Record]
+
+_MODELS = ["JLR", "JL0", "J0R", "J00", "I0R", "I00"]
+_FACE_SPLITS, _SEARCH_REPETITIONS = 5, 3
+
+
+def plan(quick: bool, has_data: bool) -> Iterator[Job]:
+    """Repetition by repetition, so that a page made early covers every experiment."""
+
+    def jobs(experiment: Callable[..., records.Record], **values: list[Any]) -> list[Job]:
+        return [
+            (experiment, dict(zip(values, each, strict=True))) for each in itertools.product(*values.values())
+        ]
+
+    models, shares = (["JLR", "J00"], [60]) if quick else (_MODELS, [40, 60, 80])
+    yield from jobs(convergence, n=[16 if quick else 100])
+    for repetition in range(2 if quick else 10):
+        now, first = {"repetition": [repetition]}, repetition == 0
+        if first or not quick:
+            yield from jobs(synthetic, n=[40] if quick else [200, 2000], model=models, **now)
+        if not has_data:
+            continue
+        if repetition < (1 if quick else _FACE_SPLITS):
+            yield from jobs(faces, side=[12 if quick else 100], model=models, **now)
+        cases: dict[str, list[Any]] = {"data": ["music"] if quick else ["yeast", "music"], "share": shares}
+        yield from jobs(completion, **cases, study=[*(m for m in models if m[0] == "J"), "auto"], **now)
+        yield from jobs(classification, **cases, **now)
+        if repetition < (1 if quick else _SEARCH_REPETITIONS):
+            yield from jobs(completion, data=["music"], share=shares, study=["grid", "snobfit", "tpe"], **now)
+
+
+def _run(setup: Setup, job: Job) -> None:
+    experiment, key = job
+    with threadpool_limits(1):
+        records.measured(setup.out / f"{experiment.__name__}.jsonl", key, partial(experiment, setup, **key))
+    print(experiment.__name__, *key.values(), file=sys.stderr, flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="scripts/reproduce", description=__doc__)
+    parser.add_argument("--data", type=Path, help="the public data; see docs/benchmarks.md")
+    parser.add_argument("--out", type=Path, default=Path("reproduce-output"), help="default: %(default)s")
+    parser.add_argument("--page", type=Path, help="default: OUT/reproduction.md")
+    parser.add_argument("--jobs", type=int, default=-1, help="studies at a time; default: one a core")
+    parser.add_argument("--quick", action="store_true", help="a small version, to check that all runs")
+    parser.add_argument("--page-only", action="store_true", help="write the page from what has finished")
+    options = parser.parse_args()
+    if options.data is None:
+        print("No --data: skipping the faces, Yeast and Music.", file=sys.stderr)
+    elif not all((options.data / name).is_dir() for name in ("mulan", "yale")):
+        parser.error(f"{options.data} must hold the folders mulan and yale")
+    # A quick run's records must never pass for the full run's.
+    out = (options.out / "quick" if options.quick else options.out).absolute()
+    setup = Setup(out, options.data and options.data.absolute(), 6 if options.quick else None)
+    if not options.page_only:
+        os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+        jobs = plan(options.quick, options.data is not None)
+        Parallel(options.jobs, batch_size=1)(delayed(_run)(setup, job) for job in jobs)
+    print(write_page(out, options.page or out / "reproduction.md"))
+
+
+if __name__ == "__main__":
+    main()

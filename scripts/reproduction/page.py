@@ -1,0 +1,162 @@
+"""The page of results: the paper's figures beside ours, and what follows from them."""
+
+from pathlib import Path
+
+import jinja2
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from scipy.stats import ttest_rel
+
+from benchmarks import records
+from benchmarks.records import markdown
+from reproduction import published
+
+_SEARCHES = {"grid": "grid", "snobfit": "snobfit", "tpe": "tpe", "JLR": "bayes"}
+_COMPARED = [
+    ("JLR", "complete features, SVM"),
+    ("JLR", "J00"),
+    ("auto", "JLR"),
+    ("auto", "robust PCA, ML-kNN"),
+]
+_NEAR = 1e-4
+
+
+def write_page(out: Path, page: Path) -> Path:
+    runs = {
+        name: pd.DataFrame(records.read(out / f"{name}.jsonl"))
+        for name in ("convergence", "synthetic", "faces", "completion", "classification")
+    }
+    page.parent.mkdir(parents=True, exist_ok=True)
+    sections: dict[str, object] = {}
+    if len(runs["convergence"]):
+        sections["solvers"] = _solvers(runs["convergence"].iloc[0], page.with_name("solvers.png"))
+    if len(runs["synthetic"]):
+        sections["synthetic"] = [_synthetic(n, each) for n, each in runs["synthetic"].groupby("n")]
+    if len(runs["faces"]):
+        sections["faces"] = _faces(runs["faces"])
+    if len(runs["classification"]):
+        baselines = [
+            {"data": run.data, "share": run.share, "repetition": run.repetition, "study": name, **errors}
+            for run in runs["classification"].itertuples()
+            for name, errors in run.errors.items()
+        ]
+        both = pd.concat([runs["completion"], pd.DataFrame(baselines)])
+        methods = both[~both.study.isin(["grid", "snobfit", "tpe"])]
+        sections["multilabel"] = [_multilabel(name, each) for name, each in methods.groupby("data")]
+        sections["search"] = _search(both[both.data == "music"])
+    template = jinja2.Template(Path(__file__).with_name("page.md.jinja").read_text(), trim_blocks=True)
+    page.write_text(template.render(sections).rstrip() + "\n")
+    return page
+
+
+def _spread(values: pd.Series, digits: int) -> str:
+    deviation = f" ± {values.std():.{digits}f}" if values.count() > 1 else ""
+    return f"{values.mean():.{digits}f}{deviation}" if values.count() else "–"
+
+
+def _beside(ours: str, theirs: float | None) -> str:
+    return ours if theirs is None else f"{ours} [{str(theirs).ljust(4 if theirs < 1 else 0, '0')}]"
+
+
+def _order(errors: dict[str, float]) -> str:
+    return ", ".join(sorted(errors, key=errors.__getitem__))
+
+
+def _solvers(run: pd.Series, picture: Path) -> dict[str, object]:
+    figure = Figure(figsize=(7, 3.6), layout="constrained")
+    axes, rows = figure.subplots(), []
+    for name, points in run.curves.items():
+        seconds, excess = np.transpose(points)
+        axes.loglog(seconds, np.maximum(excess, 1e-10), ".-", label=name)
+        near = seconds[excess <= _NEAR]
+        rows.append([name, f"{near.min():.2g}" if len(near) else "–"])
+    axes.set(xlabel="CPU seconds", ylabel="objective / optimum − 1")
+    axes.legend(frameon=False)
+    figure.savefig(picture, dpi=90)
+    return {"n": run.n, "table": markdown(["", "CPU seconds to 1e-4"], rows)}
+
+
+def _synthetic(n: int, runs: pd.DataFrame) -> dict[str, object]:
+    theirs, rows = published.SYNTHETIC.get(n, {}), []
+    for model, each in runs.groupby("model", sort=False):
+        ours = _spread(each.error, 2), _spread(each.training_loss, 1), f"{each.seconds.mean():.2g}"
+        rows.append([model, *map(_beside, ours, theirs.get(model, [None] * 3))])
+    by_repetition = runs.pivot_table("error", "repetition", "model").dropna()
+    return {
+        "table": markdown([f"n = {n:,}", "test error", "training loss", "CPU seconds"], rows),
+        "ours": _order(runs.groupby("model").error.mean().to_dict()),
+        "theirs": _order({model: figures[0] for model, figures in theirs.items()}),
+        "wins": (by_repetition.idxmin(axis=1) == "JLR").sum(),
+        "repetitions": len(by_repetition),
+    }
+
+
+def _faces(runs: pd.DataFrame) -> dict[str, object]:
+    errors = runs.groupby("model", sort=False).error
+    rows = [[model, _beside(_spread(each, 4), published.FACES[model])] for model, each in errors]
+    return {
+        "table": markdown(["", "test error"], rows),
+        "ours": _order(errors.mean().to_dict()),
+        "theirs": _order(published.FACES),
+        "repetitions": errors.count().min(),
+    }
+
+
+def _errors(data: str, study: str, runs: pd.DataFrame) -> list[str]:
+    """Label errors at each share observed, then feature errors."""
+    cells = []
+    for measure, digits in [("labels", 1), ("features", 2)]:
+        theirs = published.MULTILABEL[measure][data].get(study, [None] * 3)
+        for share, figure in zip(published.SHARES, theirs, strict=True):
+            ours = runs[runs.share == share][measure]
+            cells.append(
+                _beside(_spread(ours if measure == "labels" else ours.agg(["mean"]), digits), figure)
+            )
+    return cells
+
+
+def _header(first: str) -> list[str]:
+    return [
+        first,
+        *(f"{measure} {share}%" for measure in ("labels", "features") for share in published.SHARES),
+    ]
+
+
+def _multilabel(data: str, runs: pd.DataFrame) -> dict[str, object]:
+    rows = [[study, *_errors(data, study, each)] for study, each in runs.groupby("study", sort=False)]
+    paired = runs.pivot_table("labels", ["share", "repetition"], "study").dropna()
+    shares, theirs = paired.index.unique("share"), published.MULTILABEL["labels"][data]
+    means, places = paired.groupby("share").mean(), [published.SHARES.index(share) for share in shares]
+
+    def test(first: pd.Series, second: pd.Series) -> str:
+        varies = (first - second).std() > 0
+        return f"{(first - second).mean():+.1f}" + (
+            f" (p = {ttest_rel(first, second).pvalue:.1g})" if varies else ""
+        )
+
+    differences = [
+        [f"{first} − {second}", *(test(paired.loc[s, first], paired.loc[s, second]) for s in shares)]
+        for first, second in _COMPARED
+    ]
+    for name, ours, figures in [
+        ("JLR − the paper's JLR", means["JLR"], np.array(theirs["JLR"])),
+        ("auto − the paper's best of any method", means["auto"], np.min([*theirs.values()], axis=0)),
+    ]:
+        differences.append([name, *(f"{each:+.1f}" for each in ours - figures[places])])
+    return {
+        "table": markdown(_header(data.title()), rows),
+        "differences": markdown([f"{data.title()}, label error", *(f"{s}%" for s in shares)], differences),
+        "repetitions": paired.groupby("share").size().min(),
+    }
+
+
+def _search(runs: pd.DataFrame) -> dict[str, object] | None:
+    runs = runs[runs.repetition.isin(runs[runs.study == "tpe"].repetition)]
+    rows = [
+        [name, *_errors("music", name, each), f"{each.trials.mean():,.0f}", f"{each.seconds.mean():.0f}"]
+        for study, name in _SEARCHES.items()
+        if len(each := runs[runs.study == study])
+    ]
+    table = markdown([*_header(""), "trials", "CPU seconds"], rows)
+    return {"table": table, "repetitions": runs.repetition.nunique()} if rows else None

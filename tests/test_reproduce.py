@@ -1,0 +1,77 @@
+import os
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from PIL import Image
+
+from benchmarks import records
+from reproduction.baselines import linear_svm, ml_knn
+from tests.helpers import run
+
+SCRIPTS = Path(__file__).parents[1] / "scripts"
+
+
+def labelled(n=120):
+    rng = np.random.default_rng(0)
+    scores = rng.normal(size=(n, 2))
+    return scores @ rng.normal(size=(2, 8)) + 0.2 * rng.normal(size=(n, 8)), (scores > 0).astype(int)
+
+
+def stand_in_for_the_public_data(folder):
+    (folder / "mulan").mkdir(parents=True)
+    (folder / "yale").mkdir()
+    features, labels = labelled()
+    header = [f"@attribute f{j} numeric" for j in range(8)] + [f"@attribute l{j} {{0,1}}" for j in range(2)]
+    rows = pd.concat([pd.DataFrame(features), pd.DataFrame(labels)], axis=1).to_csv(header=False, index=False)
+    (folder / "mulan/emotions.arff").write_text("\n".join(["@relation music", *header, "@data", rows]))
+    (folder / "mulan/emotions.xml").write_text('<labels><label name="l0"/><label name="l1"/></labels>')
+    for person, shade in enumerate(np.linspace(0.2, 1, 20)):
+        for lighting, top in [("E+00", 255), ("E+20", 150)]:
+            pixels = shade * np.linspace(50, top, 144).reshape(12, 12)
+            Image.fromarray(pixels.astype(np.uint8)).save(folder / f"yale/p{person:02}{lighting}.pgm")
+
+
+def test_the_quick_run_covers_every_experiment_and_resumes(tmp_path):
+    stand_in_for_the_public_data(tmp_path / "data")
+    command = [sys.executable, "-m", "reproduction", "--quick", "--data", "data", "--out", ".", "--jobs", 1]
+    options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(SCRIPTS)}}
+    run(command, **options)
+    out = tmp_path / "quick"
+    page, completions = (out / "reproduction.md").read_text(), records.read(out / "completion.jsonl")
+    assert page.count("\n## ") == 5 and "nan" not in page.split()
+    assert all(each["labels"] < 25 and each["features"] < 0.3 for each in completions)
+    assert all(each["error"] < 0.1 for each in records.read(out / "faces.jsonl"))
+    assert all(curve[-1][1] < 1e-4 for curve in records.read(out / "convergence.jsonl")[0]["curves"].values())
+    assert Image.open(out / "faces-JLR.png").size == (12 * 12, 3 * 12)
+
+    run(command, **options)
+    assert records.read(out / "completion.jsonl") == completions
+
+
+def test_ml_knn_follows_bayes_rule_on_the_neighbours_votes():
+    features, truth = labelled()
+    labels = np.where(np.random.default_rng(1).random(truth.shape) < 0.15, 1 - truth, truth).astype(float)
+    labels[:30] = np.nan
+
+    def votes(sample):
+        others = [other for other in range(30, 120) if other != sample]
+        others.sort(key=lambda other: np.linalg.norm(features[other] - features[sample]))
+        return labels[others[:10], 0].sum()
+
+    known = [(labels[sample, 0], votes(sample)) for sample in range(30, 120)]
+
+    def posterior(value, count):
+        members = [each for label, each in known if label == value]
+        return (len(members) + 1) / (90 + 2) * (members.count(count) + 1) / (len(members) + 11)
+
+    expected = [posterior(1, votes(sample)) > posterior(0, votes(sample)) for sample in range(30)]
+    assert ml_knn(features, labels)[:30, 0].tolist() == expected
+
+
+def test_the_svm_learns_separable_labels():
+    features, truth = labelled()
+    labels = truth.astype(float)
+    labels[:30] = np.nan
+    assert np.mean(linear_svm(features, labels)[:30] != truth[:30]) < 0.1
