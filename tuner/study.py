@@ -89,6 +89,7 @@ class Task:
     direction: str = "minimize"
     openings: Sequence[Opening] = ()
     fingerprint: dict[str, Any] = field(default_factory=dict)
+    default_trials: int = 100
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,7 @@ class Search:
     """How to search; `optimize` documents the fields."""
 
     optimizer: Any = "tpe"
-    n_trials: int = 100
+    n_trials: int | None = None  # the task's default
     n_jobs: int = 1
     seed: int | None = None
     storage: str | os.PathLike[str] | None = None
@@ -110,7 +111,8 @@ class Search:
     isolate: bool = False  # use a worker process even for one job
 
     def __post_init__(self) -> None:
-        whole_number("the number of trials", self.n_trials, 1)
+        if self.n_trials is not None:
+            whole_number("the number of trials", self.n_trials, 1)
         worker_count(self.n_jobs)
         seconds("the trial timeout", self.trial_timeout)
         seconds("the timeout", self.timeout)
@@ -133,7 +135,8 @@ def run_study(task: Task, search: Search) -> Result:
     proposer = Proposer(
         optimizers.resolve(search.optimizer), task.space, task.direction, task.openings, prunes
     )
-    budget = Budget(search.n_trials, seconds("the timeout", search.timeout), search.patience)
+    n_trials = search.n_trials or task.default_trials
+    budget = Budget(n_trials, seconds("the timeout", search.timeout), search.patience)
     trial_timeout = seconds("the trial timeout", search.trial_timeout)
     pool = open_pool(task.objective, search.n_jobs, trial_timeout, search.isolate, search.scheduler)
     seed = secrets.randbelow(2**31) if search.seed is None else int(search.seed)
@@ -145,11 +148,11 @@ def run_study(task: Task, search: Search) -> Result:
         if search.progress:
             from tuner.progress import progress_bar
 
-            total = int(min(search.n_trials, point_count(task.space)))
+            total = int(min(n_trials, point_count(task.space)))
             bar = progress_bar(search.name, store.trials, total, task.direction)
             callbacks.insert(0, stack.enter_context(bar))
         Loop(store, pool, proposer, budget, callbacks).run(seed, reproducible=search.seed is not None)
-    if len(store.trials) >= search.n_trials and all(trial.state is State.FAILED for trial in store.trials):
+    if len(store.trials) >= n_trials and all(trial.state is State.FAILED for trial in store.trials):
         raise RunError(
             f"all {len(store.trials)} stored trials of {search.name!r} failed, the first with: "
             f"{store.trials[0].details.get('reason')}. Raise the budget, or start afresh under another name."

@@ -17,7 +17,7 @@ from benchmarks.peers import PEERS, SKLEARN_TREES, in_units
 from solvers.arrays import Array
 from tuner.multiview.columns import Encoding
 from tuner.multiview.data import Data, moments
-from tuner.multiview.fitting import DEFAULT_OPTIMIZER, FitSettings, default_trials, fit_views
+from tuner.multiview.fitting import DEFAULT_OPTIMIZER, FitSettings, fit_views
 from tuner.multiview.scoring import wrong_labels
 from tuner.study import Search
 
@@ -41,11 +41,7 @@ def measure(folder: Path, data: str, case: str, seed: int, method: str) -> recor
     truth, given = encoding.encode(frames), encoding.encode(damaged)
     began = time.process_time()
     if method == "auto":
-        model = fit_views(
-            damaged,
-            encoding,
-            FitSettings(search=Search(DEFAULT_OPTIMIZER, default_trials("auto"), seed=seed)),
-        ).model
+        model = fit_views(damaged, encoding, FitSettings(search=Search(DEFAULT_OPTIMIZER, seed=seed))).model
         predicted = model.predict(given)
         covered = np.abs(predicted - truth.values) <= model.intervals.half_widths(given, 0.9)
         coverage = 100 * float(covered[truth.observed & ~given.observed & ~truth.layout.binary].mean())

@@ -21,7 +21,7 @@ def demo(out: flags.Out = Path("demo-output"), json: flags.Json = False) -> None
     from tuner.files.options import ReadOptions
     from tuner.files.writing import write_frame
     from tuner.multiview.demo import breast_cancer, errors_against, with_holes
-    from tuner.multiview.fitting import DEFAULT_OPTIMIZER, FitSettings, default_trials
+    from tuner.multiview.fitting import DEFAULT_OPTIMIZER, FitSettings
     from tuner.study import Search
 
     check_writable(out)
@@ -32,9 +32,7 @@ def demo(out: flags.Out = Path("demo-output"), json: flags.Json = False) -> None
         if not path.exists():
             write_frame(path, frame.reset_index())
     say(f"Breast cancer data with {_HIDDEN_SHARE:.0%} of the cells hidden: {out / 'input'}")
-    settings = FitSettings(
-        search=Search(DEFAULT_OPTIMIZER, default_trials("auto"), n_jobs=2, seed=0, progress=True)
-    )
+    settings = FitSettings(search=Search(DEFAULT_OPTIMIZER, n_jobs=2, seed=0, progress=True))
     summary, completed = fit_files(paths, out, ReadOptions(), settings, say)
     errors = errors_against(truth, given, completed)
     if json:

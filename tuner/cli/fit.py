@@ -1,6 +1,5 @@
 """`tuner fit`, `tuner predict` and `tuner report`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -25,7 +24,7 @@ def fit(
         str | None, Option(metavar="NAME", help=f"{flags.OPTIMIZERS} Default: bayes.")
     ] = None,
     trials: Annotated[
-        int | None, Option(metavar="N", help=f"{flags.TRIALS} Default: 24 for auto, else 40.")
+        int | None, Option(metavar="N", help=f"{flags.TRIALS} Default: 24 for auto or large data, else 40.")
     ] = None,
     preset: Annotated[
         str | None, Option(metavar="paper", help="Search the paper's whole λ, c, α grid.")
@@ -49,11 +48,9 @@ def fit(
       tuner fit demo-output/input/mean.csv demo-output/input/diagnosis.csv --out fit-output --trials 10
     """
     from tuner.completion import fit_files
-    from tuner.multiview.fitting import DEFAULT_OPTIMIZER, FitSettings, default_trials
+    from tuner.multiview.fitting import DEFAULT_OPTIMIZER, FitSettings
     from tuner.study import Search
 
-    if trials is None:
-        trials = sys.maxsize if preset else default_trials(model)
     search = Search(optimizer or ("grid" if preset else DEFAULT_OPTIMIZER), trials, jobs, **running)
     settings = FitSettings(
         "JLR" if preset and model == "auto" else model, folds, test_fraction, intercept, preset, search

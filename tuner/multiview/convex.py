@@ -20,7 +20,7 @@ from tuner.trials import Outcome, Prunable, Trial
 
 _SEARCH_GAP, _SEARCH_ITERATIONS = 1e-2, 300
 # On large data the held-out loss settles long before the gap, which waits for the faintest directions.
-_LARGE_SEARCH_GAP, _LARGE_SEARCH_ITERATIONS = 6e-2, 40
+_LARGE_SEARCH_GAP, _LARGE_SEARCH_ITERATIONS = 6e-2, 30
 _LARGE_BASIS = 5000  # entries; from here on, six digits would cost noticeable time
 _REFIT_GAP, _REFIT_ITERATIONS = 1e-4, 3000
 

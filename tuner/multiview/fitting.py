@@ -1,5 +1,6 @@
 """From views to a tuned model: the search, the refit, and the facts that the summary gives."""
 
+import sys
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,7 +19,7 @@ from tuner.multiview.memory import workers_that_fit
 from tuner.multiview.model import Model
 from tuner.multiview.penalties import MODELS, PaperSpace, PenaltySpace
 from tuner.multiview.scoring import Cells, Scorer
-from tuner.multiview.threads import threads_for
+from tuner.multiview.threads import LARGE_CELLS, threads_for
 from tuner.multiview.validation import Validation
 from tuner.study import Search, Task, run_study
 from tuner.trials import Result, State, Trial
@@ -28,11 +29,6 @@ INTERVAL_LEVEL = 0.9
 _MOST_FOLDS = 100
 
 
-def default_trials(model: str) -> int:
-    """In `auto` the convex model is only the first stage, and polishing it further changes little."""
-    return 24 if model == "auto" else 40
-
-
 @dataclass(frozen=True)
 class FitSettings:
     model: str = "auto"
@@ -40,7 +36,7 @@ class FitSettings:
     test_fraction: float = 0.0
     intercept: bool = True
     preset: str | None = None
-    search: Search = field(default_factory=lambda: Search(DEFAULT_OPTIMIZER, default_trials("auto")))
+    search: Search = field(default_factory=lambda: Search(DEFAULT_OPTIMIZER))
 
     def __post_init__(self) -> None:
         if self.model not in ["auto", *MODELS]:
@@ -110,9 +106,9 @@ class _Tuned:
         self.objective = ConvexObjective(validation, penalties, settings.intercept)
         fingerprint = _fingerprint(data, validation, settings)
         openings = [] if search.optimizer == "grid" else penalties.openings()
-        self.study = run_study(
-            Task(self.objective, penalties.space, "minimize", openings, fingerprint), search
-        )
+        trials = _default_trials(settings, data)
+        task = Task(self.objective, penalties.space, "minimize", openings, fingerprint, trials)
+        self.study = run_study(task, search)
         self.best = (
             self._simplest_of_the_best(self.study) if settings.model == "auto" else self.study.best_trial
         )
@@ -158,6 +154,13 @@ class _Tuned:
         known = self.validation.data
         predicted = cells.pick(self.refit(known)[0].predict(known))
         return scorer.errors(cells, predicted, cells.pick(self.intervals.half_widths(known, INTERVAL_LEVEL)))
+
+
+def _default_trials(settings: FitSettings, data: Data) -> int:
+    """Late trials gain little where later stages follow, as in `auto`, and cost much on large data."""
+    if settings.preset:
+        return sys.maxsize
+    return 24 if settings.model == "auto" or data.values.size >= LARGE_CELLS else 40
 
 
 def _fingerprint(data: Data, validation: Validation, settings: FitSettings) -> dict[str, Any]:

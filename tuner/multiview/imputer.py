@@ -19,7 +19,7 @@ from tuner.multiview.cautions import sample_warnings
 from tuner.multiview.columns import Encoding
 from tuner.multiview.containers import SplitTable, ViewList, column_groups, is_views
 from tuner.multiview.data import Data
-from tuner.multiview.fitting import DEFAULT_OPTIMIZER, INTERVAL_LEVEL, FitSettings, default_trials, fit_views
+from tuner.multiview.fitting import DEFAULT_OPTIMIZER, INTERVAL_LEVEL, FitSettings, fit_views
 from tuner.multiview.saving import load_model, save_model
 from tuner.study import Search
 
@@ -33,7 +33,7 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         model: "auto", or one of I00, I0R, J00, J0R, JL0 and JLR.
         views: For one table, a dict or list of column groups, by name or position.
         folds: By default five, of which large data uses fewer.
-        n_trials: The convex model's trials: by default 24 for auto, else 40.
+        n_trials: The convex model's trials: by default 24 for auto or from a million cells, else 40.
         optimizer, n_jobs, storage, name, progress: As in `tuner.optimize`.
         random_state: The seed of the folds and the search.
 
@@ -72,7 +72,7 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         seed = self.random_state
         search = Search(
             optimizer=self.optimizer,
-            n_trials=default_trials(self.model) if self.n_trials is None else self.n_trials,
+            n_trials=self.n_trials,
             n_jobs=1 if self.n_jobs is None else self.n_jobs,
             seed=int(seed.randint(2**31)) if isinstance(seed, np.random.RandomState) else seed,
             storage=self.storage,

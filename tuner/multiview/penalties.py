@@ -12,6 +12,7 @@ import numpy as np
 
 import solvers
 from tuner.multiview.data import Data, Scaling
+from tuner.multiview.threads import LARGE_CELLS
 from tuner.proposals import Opening
 from tuner.space import Choice, Float, Parameter, Params, Space
 from tuner.trials import Trial
@@ -57,6 +58,7 @@ class PenaltySpace:
         cells = [data.observed[:, columns] for columns in data.layout.slices]
         self._line_cells = [max(each.sum() / min(each.shape), 1.0) for each in cells]
         self._only_labels = [bool(data.layout.binary[columns].all()) for columns in data.layout.slices]
+        self._large = data.values.size >= LARGE_CELLS
         self.space = Space(self._parameters())
 
     def _parameters(self) -> dict[str, Parameter]:
@@ -95,14 +97,23 @@ class PenaltySpace:
         """From simple to rich: a ladder of plain models, then each extra at the best strength found."""
         ladder = [self.point(strength) for strength in _LADDER]
 
-        def extras(trials: list[Trial]) -> list[Params]:
-            values = {
+        def values(trials: list[Trial]) -> dict[float, float]:
+            return {
                 _LADDER[ladder.index(t.params)]: t.value for t in trials if t.params in ladder and t.value
             }
-            best = lowest_point(values, beyond=2) if values else _LADDER[0]
+
+        def last_rung(trials: list[Trial]) -> list[Params]:
+            """Its rank is so high that on large data it costs many trials; skip it if the curve has turned."""
+            return [] if _turning_point(values(trials)) else ladder[-1:]
+
+        def extras(trials: list[Trial]) -> list[Params]:
+            curve = values(trials)
+            best = _turning_point(curve) or (lowest_point(curve, beyond=2) if curve else _LADDER[0])
             richer = [{}, {"ratio": 0.7}, {"sparse": 0.35}, {"weight": 0.8}, {"ratio": 0.7, "sparse": 0.35}]
             return [self.point(best, **extra) for extra in richer]
 
+        if self._large:
+            return [lambda trials: ladder[:-1], last_rung, extras]
         return [lambda trials: list(ladder), extras]
 
     def complexity(self, params: Params) -> int:
@@ -168,9 +179,18 @@ def lowest_point(values: dict[float, float], beyond: float) -> float:
     best = rungs.index(min(rungs, key=values.__getitem__))
     if not 0 < best < len(rungs) - 1:
         return rungs[best] * beyond if best else rungs[best] / beyond
-    around = rungs[best - 1 : best + 2]
-    bend, slope, _ = np.polyfit(np.log(around), [values[rung] for rung in around], 2)
-    return _rounded(math.exp(-slope / (2 * bend)), 3) if bend > 1e-9 else rungs[best]
+    return _turning_point({rung: values[rung] for rung in rungs[best - 1 : best + 2]}) or rungs[best]
+
+
+def _turning_point(values: dict[float, float]) -> float | None:
+    """The minimum of the parabola, in logs, through exactly three rungs, if it lies between them."""
+    if len(values) != 3:
+        return None
+    logs = np.log([*values])
+    bend, slope, _ = np.polyfit(logs, [*values.values()], 2)
+    if bend > 1e-9 and min(logs) < (vertex := -slope / (2 * bend)) < max(logs):
+        return _rounded(math.exp(vertex), 3)
+    return None
 
 
 def _rounded(value: float, digits: int) -> float:

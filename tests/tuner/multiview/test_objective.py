@@ -9,6 +9,7 @@ from tuner.multiview.holdout import assign_folds, choose_test_cells
 from tuner.multiview.penalties import PenaltySpace
 from tuner.multiview.scoring import Cells, Scorer
 from tuner.multiview.validation import Validation
+from tuner.study import Search, Task, run_study
 
 
 def encoded(frames):
@@ -78,3 +79,14 @@ def test_label_errors_count_a_categorical_cell_once():
     predicted[1, 1:] = np.roll(predicted[1, 1:], 1)
     errors = Scorer(data).errors(cells, cells.pick(predicted))["labels"]
     assert (errors["label_error"], errors["label_cells"]) == (0.2, 10)
+
+
+@pytest.mark.parametrize(("lowest", "descends"), [(0.08, False), (0.01, True)])
+def test_on_large_data_the_ladder_descends_only_while_the_loss_falls(monkeypatch, lowest, descends):
+    monkeypatch.setattr("tuner.multiview.penalties.LARGE_CELLS", 1)
+    penalties = PenaltySpace(encoded(make_frames()), "J00", True)
+    task = Task(
+        lambda p: 1 + np.log(p["strength"] / lowest) ** 2, penalties.space, openings=penalties.openings()
+    )
+    strengths = [trial.params["strength"] for trial in run_study(task, Search("random", 4)).trials]
+    assert strengths[3] == pytest.approx(0.015 if descends else lowest)
