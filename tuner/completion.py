@@ -108,6 +108,6 @@ def _inferences(views: dict[str, pd.DataFrame], encoding: Encoding) -> list[str]
             for kind, each in names.items()
         )
         lines.append(
-            f"{view}: {len(frame)} samples; columns: {kinds}; {frame.isna().to_numpy().mean():.1%} missing"
+            f"view {view}: {len(frame)} samples; columns: {kinds}; {frame.isna().to_numpy().mean():.1%} missing"
         )
     return lines
