@@ -15,6 +15,9 @@ from solvers.thresholding import Thresholder
 
 _RELAXATION = 1.7
 _LARGEST_MU = 1e12
+_SETTLING_STEPS = 8
+_FARTHEST_BELOW_BALANCE = 30
+_SAMPLED_CELLS = 30_000
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,8 @@ class Admm:
         self._mu = float(schedule.mu) if schedule else start.mu or self._first_mu(gradient=self._u)
         self._u /= self._mu
         self._steps, self._next_adaptation = 0, 2
+        self._balanced: float | None = None
+        self._sample: tuple[Array, Array] | None = None
 
     def step(self) -> None:
         if self._schedule is None:
@@ -79,14 +84,35 @@ class Admm:
         return self._curvature * block.penalty / max(threshold, block.penalty)
 
     def _adapt_mu(self) -> None:
-        """Balance the sizes of G and Z, which makes μ free of the data's units; stay below the curvature."""
+        """Balance the sizes of G and Z, which makes μ free of the data's units; stay below the curvature.
+
+        Once those have settled, go lower if the blocks still move more than G. That is the case when two
+        blocks have nearly the same penalty, since rank then passes between them at a pace of 1/μ.
+        """
         primal = self._z
         if self._problem.intercept:
             primal = np.subtract(self._z, self._intercept[:, None], out=self._residual, casting="same_kind")
         dual_size = self._mu * math.sqrt(inner(self._u, self._u))
-        if dual_size > 0:
-            balanced = 1 / (math.sqrt(inner(primal, primal)) / (1.2 * dual_size) + 2 / self._curvature)
-            self._set_mu(max(balanced, self._mu / 10))
+        if dual_size == 0:
+            return
+        self._balanced = 1 / (math.sqrt(inner(primal, primal)) / (1.2 * dual_size) + 2 / self._curvature)
+        pace = self._relative_pace()
+        if self._steps < _SETTLING_STEPS or pace is None:
+            self._set_mu(max(self._balanced, self._mu / 10))
+        else:
+            moved = self._mu * min(max(math.sqrt(1.4 * pace / self._mu), 0.5), 2)
+            self._set_mu(min(max(moved, self._balanced / _FARTHEST_BELOW_BALANCE), self._balanced))
+
+    def _relative_pace(self) -> float | None:
+        """‖ΔG‖ / ‖ΔX‖ over all blocks since the last call, on an even sample of the cells."""
+        stride = 1 + self._z.size // _SAMPLED_CELLS
+        while math.gcd(stride, self._z.shape[1]) > 1:
+            stride += 1
+        dual = self._mu * self._u.ravel()[::stride]
+        blocks = np.concatenate([[], *(dense.ravel()[::stride] for dense in self._dense.values())])
+        (dual_before, blocks_before), self._sample = self._sample or (dual, blocks), (dual, blocks)
+        distance = float(np.linalg.norm(blocks - blocks_before))
+        return float(np.linalg.norm(dual - dual_before)) / distance if distance else None
 
     def _update_blocks(self) -> None:
         """Fit each block in turn to what the others leave of Z − U; keep the rest as the residual."""
@@ -126,4 +152,4 @@ class Admm:
 
     def iterate(self) -> Iterate:
         dual: Array = np.multiply(self._u, self._mu, out=self._residual)
-        return Iterate(dict(self._factors), self._intercept, dual, self._mu)
+        return Iterate(dict(self._factors), self._intercept, dual, self._balanced or self._mu)

@@ -131,7 +131,7 @@ def _check_options(method: str, tol: float, max_iter: int, schedule: Schedule | 
 
 
 def _float32_suffices(problem: Problem, tol: float) -> bool:
-    """Rounding the data must move the dual norms by much less than tol, and squares must not overflow."""
+    """Rounding the data must move the dual norms by less than tol, and squares must not overflow."""
     if any(part.loss.curvature is None for part in problem.segments):
         return False
     largest = max(float(problem.targets.max()), -float(problem.targets.min()))
@@ -140,7 +140,7 @@ def _float32_suffices(problem: Problem, tol: float) -> bool:
         return False
     typical = float(np.linalg.norm(problem.targets)) / math.sqrt(min(problem.shape))
     rounding = float(np.finfo(np.float32).eps) * typical * max(weights)
-    return all(rounding < 0.1 * tol * block.penalty < 1e12 for block in problem.blocks)
+    return all(rounding < tol * block.penalty < 1e13 for block in problem.blocks)
 
 
 def _cold_start(problem: Problem) -> Iterate:

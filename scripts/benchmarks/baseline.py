@@ -4,6 +4,7 @@ import time
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import cache
 from typing import Any
 from unittest import mock
 
@@ -47,12 +48,19 @@ def best_mu(views: Sequence[solvers.View], penalties: solvers.Penalties, **optio
     """The fixed μ with the fewest iterations, on a ladder of factors of 1.5. Found outside any timing."""
     adaptive = solvers.solve(views, penalties, **options)
 
-    def iterations(mu: float) -> tuple[int, float]:
-        with textbook(mu, full_svd=False), warnings.catch_warnings(action="ignore"):
+    def mu_at(rung: int) -> float:
+        return (adaptive._iterate.mu or 1) * 1.5**rung
+
+    @cache
+    def iterations(rung: int) -> tuple[int, float]:
+        with textbook(mu_at(rung), full_svd=False), warnings.catch_warnings(action="ignore"):
             solution = solvers.solve(views, penalties, max_iter=3 * adaptive.n_iter, **options)
         return solution.n_iter, solution.gap
 
-    return min(((adaptive._iterate.mu or 1) * 1.5**power for power in range(-2, 3)), key=iterations)
+    best = 0
+    while (better := min(range(best - 2, best + 3), key=iterations)) != best:
+        best = better
+    return mu_at(best)
 
 
 def timed_solve(*arguments: Any, **options: Any) -> tuple[float, solvers.Solution]:

@@ -13,7 +13,8 @@ import solvers
 from solvers.arrays import Array
 from solvers.inputs import per_view
 
-_ACCURACY = 1e-4
+ACCURACY = 1e-4
+TOLERANCES = [3e-2, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 1e-5]
 _MOST_ITERATIONS = 300
 
 
@@ -43,9 +44,9 @@ def scs(views: list[solvers.View], penalties: solvers.Penalties, tolerance: floa
 
 
 def scs_seconds(views: list[solvers.View], penalties: solvers.Penalties, optimum: float) -> float:
-    for tolerance in (1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 1e-5):
+    for tolerance in TOLERANCES:
         seconds, objective = scs(views, penalties, tolerance)
-        if objective <= optimum * (1 + _ACCURACY):
+        if objective <= optimum * (1 + ACCURACY):
             return seconds
     return float("inf")
 
@@ -65,7 +66,7 @@ def soft_impute_seconds(matrix: Array, penalty: float, ours: solvers.Solution) -
             estimate = iterate.reshape(matrix.shape)
             trace_norm = np.sqrt(np.maximum(np.linalg.eigvalsh(estimate.T @ estimate), 0)).sum()
             reached = np.nansum((estimate - matrix) ** 2) / 2 + penalty * trace_norm <= ours.objective * (
-                1 + _ACCURACY
+                1 + ACCURACY
             )
             began += time.perf_counter() - paused
             if reached:

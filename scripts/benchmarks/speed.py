@@ -37,8 +37,8 @@ def tuned_problem(frames: datasets.Frames) -> Problem:
     ), fit.convex.setting.penalties
 
 
-def ours(problem: Problem, intercept: bool = False) -> tuple[float, solvers.Solution]:
-    runs = [timed_solve(*problem, intercept=intercept) for _ in range(3)]
+def ours(problem: Problem, intercept: bool = False, tol: float = 1e-4) -> tuple[float, solvers.Solution]:
+    runs = [timed_solve(*problem, intercept=intercept, tol=tol) for _ in range(3)]
     return statistics.median(seconds for seconds, _ in runs), runs[0][1]
 
 
@@ -74,13 +74,25 @@ def real(data: Path) -> None:
 
 
 def others(data: Path) -> None:
-    problem = synthetic_problem(100)
-    fast, solution = ours(problem)
-    show("CVXPY with SCS at n = 100", rivals.scs_seconds(*problem, solution.objective), fast)
-    matrix, penalty = np.hstack(datasets.synthetic(1000)[0]), 110.0
-    fast, solution = ours(([solvers.View(matrix)], solvers.Penalties(penalty)))
-    for name, seconds in rivals.soft_impute_seconds(matrix, penalty, solution).items():
-        show(f"J00 at n = 1,000, {name}", seconds, fast)
+    """Each side does the least work that comes within 1e-4 of the optimum; ours also proving it is beside."""
+
+    def against(problem: Problem, rival: Callable[[solvers.Solution], dict[str, float]]) -> None:
+        best = solvers.solve(*problem, tol=1e-7)
+        tol = next(
+            tol
+            for tol in rivals.TOLERANCES
+            if solvers.solve(*problem, tol=tol).objective <= best.objective * (1 + rivals.ACCURACY)
+        )
+        fast, proven = ours(problem, tol=tol)[0], ours(problem)[0]
+        for name, slow in rival(best).items():
+            show(name, slow, fast, f"{slow / proven:.1f} with our gap at 1e-4")
+
+    small, matrix = synthetic_problem(100), np.hstack(datasets.synthetic(1000)[0])
+    against(small, lambda best: {"CVXPY with SCS at n = 100": rivals.scs_seconds(*small, best.objective)})
+    against(
+        ([solvers.View(matrix)], solvers.Penalties(110.0)),
+        lambda best: rivals.soft_impute_seconds(matrix, 110.0, best),
+    )
 
 
 def study(data: Path) -> None:
@@ -117,10 +129,13 @@ def scaling(data: Path) -> None:
         table[random.random(table.shape) > 0.6] = np.nan
         views = [solvers.View(table[:, :103]), solvers.View(table[:, 103:], "logistic")]
         problem = views, solvers.Penalties(0.6 * n**0.5, [0.55 * n**0.5, 0.35 * n**0.5], [2.0, None])
-        seconds = ours(problem, True)[0] if n < 100_000 else timed_solve(*problem, intercept=True)[0]
+        seconds, solution = ours(problem, intercept=True)
         peak = _peak_bytes(lambda problem=problem: timed_solve(*problem, intercept=True))  # type: ignore[misc]
         steps = f", steps {seconds / before[0]:.1f} and {peak / before[1]:.1f}" if before else ""
-        print(f"{n:,} samples: {seconds:.3g} s, {peak / table.nbytes:.1f} times the data{steps}", flush=True)
+        print(
+            f"{n:,} samples: {seconds:.3g} s, {solution.n_iter} iterations, {peak / table.nbytes:.1f} times the data{steps}",
+            flush=True,
+        )
         before = seconds, peak
     problem = synthetic_problem(2000)
     print(f"2,000 × 2,000: {_peak_bytes(lambda: timed_solve(*problem)) / (8 * 2000**2):.1f} times the data")

@@ -67,3 +67,9 @@ def test_the_units_of_the_data_do_not_matter(scale):
     )
     assert scaled.objective / scale**2 == pytest.approx(plain.objective, rel=2e-4)
     assert scaled.n_iter <= 2 * plain.n_iter
+
+
+def test_nearly_equal_penalties_do_not_slow_admm_down():
+    views = make_views(["squared", "logistic"], n=60, width=10)
+    solution = solve(views, Penalties(1.0, [0.998, None], [0.1, 0.4]), intercept=True)
+    assert solution.converged and solution.n_iter < 150
