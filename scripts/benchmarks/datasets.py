@@ -89,3 +89,13 @@ def synthetic_problem(n: int) -> Problem:
     """JLR at penalties that keep the true ranks and little else."""
     scale = (n / 200) ** 0.5  # the noise's spectral norm grows like this
     return [solvers.View(view) for view in synthetic(n)[0]], solvers.Penalties(22 * scale, 18 * scale, 1.3)
+
+
+def yeast_like(n: int) -> tuple[Array, Array]:
+    """103 features and 14 labels from 20 factors, with 60% observed."""
+    random = np.random.default_rng(0)
+    table = random.normal(size=(n, 20)) @ random.normal(size=(20, 117)) / 20**0.5
+    table += 0.7 * random.normal(size=table.shape)
+    table[:, 103:] = table[:, 103:] > 0.5
+    table[random.random(table.shape) > 0.6] = np.nan
+    return table[:, :103], table[:, 103:]

@@ -1,18 +1,15 @@
-"""The product's speed and memory over the textbook method's and other solvers', side by side."""
+"""The product's speed over the textbook method's and other solvers', side by side."""
 
 import argparse
 import statistics
 import subprocess
 import sys
-import tempfile
 import time
-import tracemalloc
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import psutil
 from threadpoolctl import threadpool_limits
 
 import solvers
@@ -109,38 +106,6 @@ def study(data: Path) -> None:
     show("a 40-trial, 5-fold study on Yeast", time.perf_counter() - middle, middle - began, note)
 
 
-def _peak_bytes(work: Callable[[], object]) -> int:
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
-
-
-def scaling(data: Path) -> None:
-    """One solve on Yeast-like data, with time and the peak of memory that it allocates."""
-    before = None
-    for n in (2400, 24_000, 240_000):
-        random = np.random.default_rng(0)
-        table = random.normal(size=(n, 20)) @ random.normal(size=(20, 117)) / 20**0.5 + 0.7 * random.normal(
-            size=(n, 117)
-        )
-        table[:, 103:] = table[:, 103:] > 0.5
-        table[random.random(table.shape) > 0.6] = np.nan
-        views = [solvers.View(table[:, :103]), solvers.View(table[:, 103:], "logistic")]
-        problem = views, solvers.Penalties(0.6 * n**0.5, [0.55 * n**0.5, 0.35 * n**0.5], [2.0, None])
-        seconds, solution = ours(problem, intercept=True)
-        peak = _peak_bytes(lambda problem=problem: timed_solve(*problem, intercept=True))  # type: ignore[misc]
-        steps = f", steps {seconds / before[0]:.1f} and {peak / before[1]:.1f}" if before else ""
-        print(
-            f"{n:,} samples: {seconds:.3g} s, {solution.n_iter} iterations, {peak / table.nbytes:.1f} times the data{steps}",
-            flush=True,
-        )
-        before = seconds, peak
-    problem = synthetic_problem(2000)
-    print(f"2,000 × 2,000: {_peak_bytes(lambda: timed_solve(*problem)) / (8 * 2000**2):.1f} times the data")
-
-
 def start(data: Path) -> None:
     def seconds(*arguments: str) -> float:
         began = time.perf_counter()
@@ -153,32 +118,13 @@ def start(data: Path) -> None:
     show("tuner --help against importing Typer", times[0], times[1])
 
 
-def bibtex(data: Path) -> None:
-    with tempfile.TemporaryDirectory() as out:
-        began, peak = time.perf_counter(), 0
-        process = psutil.Popen(
-            [sys.executable, "-m", "tuner", "fit", data / "mulan/bibtex.arff", "--out", out]
-        )
-        while process.poll() is None:
-            try:
-                peak = max(
-                    peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)])
-                )
-            except psutil.NoSuchProcess:
-                continue
-            time.sleep(0.5)
-    print(
-        f"bibtex: exit status {process.returncode}, {time.perf_counter() - began:.0f} s, {peak / 2**30:.1f} GiB in all"
-    )
-
-
-PARTS = {part.__name__: part for part in (synthetic, real, others, study, scaling, start, bibtex)}
+PARTS = {part.__name__: part for part in (synthetic, real, others, study, start)}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(PARTS), help=f"any of {', '.join(PARTS)}")
-    parser.add_argument("--data", type=Path, default=Path("data"), help="needed by real, study and bibtex")
+    parser.add_argument("--data", type=Path, default=Path("data"), help="needed by real and study")
     options = parser.parse_args()
     for part in options.parts:
         with threadpool_limits(1):

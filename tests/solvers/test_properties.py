@@ -71,5 +71,5 @@ def test_the_units_of_the_data_do_not_matter(scale):
 
 def test_nearly_equal_penalties_do_not_slow_admm_down():
     views = make_views(["squared", "logistic"], n=60, width=10)
-    solution = solve(views, Penalties(1.0, [0.998, None], [0.1, 0.4]), intercept=True)
-    assert solution.converged and solution.n_iter < 150
+    solution = solve(views, Penalties(1.0, [0.998, None]), intercept=True)
+    assert solution.converged and solution.n_iter < 100
