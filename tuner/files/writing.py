@@ -2,11 +2,11 @@
 
 import codecs
 import csv
-import io
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -18,7 +18,7 @@ from tuner.files.ids import transpose
 from tuner.files.sheet import Column, Dialect, Sheet, as_text, text_column
 from tuner.files.spreadsheet import escape
 
-_ROWS_AT_ONCE = 5000
+_CELLS_AT_ONCE = 200_000
 
 
 def write_completed(dataset: Dataset, completed: Mapping[str, pd.DataFrame], folder: Path) -> list[Path]:
@@ -47,38 +47,42 @@ def write_frame(path: Path, frame: pd.DataFrame, dialect: Dialect | None = None)
 def stream_frame(file: BinaryIO, frame: pd.DataFrame, dialect: Dialect | None = None) -> None:
     """Any table of ours, without its index."""
     columns = [
-        column.to_numpy()
-        if column.dtype == np.float64
-        else text_column(["" if pd.isna(cell) else str(cell) for cell in column])
-        for _, column in frame.items()
+        column.to_numpy() if column.dtype == np.float64 else _texts(column) for _, column in frame.items()
     ]
     _stream_csv(file, [[str(name) for name in frame.columns]], columns, dialect or Dialect())
 
 
+def _texts(column: pd.Series) -> Column:
+    """Names repeat over millions of rows, so each is converted once. Mixed types are not: 1 equals True."""
+    if pd.api.types.infer_dtype(column) in ("string", "integer"):
+        codes, distinct = pd.factorize(column)
+        return text_column([*map(str, distinct), ""])[codes]
+    return text_column(["" if pd.isna(cell) else str(cell) for cell in column])
+
+
 def _stream_csv(file: BinaryIO, header: list[list[str]], columns: Sequence[Column], dialect: Dialect) -> None:
     # The csv module quotes a cell only for the line ends in its terminator, so rows are ended here.
-    line = io.StringIO()
-    writer = csv.writer(line, delimiter=dialect.separator, lineterminator="\r\n")
+    lines: list[str] = []
+    writer = csv.writer(
+        SimpleNamespace(write=lines.append), delimiter=dialect.separator, lineterminator="\r\n"
+    )
     encoder = codecs.getincrementalencoder(dialect.encoding)("backslashreplace")
 
-    def write(row: Iterable[str]) -> None:
-        line.seek(0)
-        line.truncate()
-        writer.writerow(row)
-        file.write(encoder.encode(line.getvalue()[:-2] + dialect.line_end))
+    def write(rows: Iterable[Iterable[str]]) -> None:
+        writer.writerows(rows)
+        file.write(encoder.encode("".join([line[:-2] + dialect.line_end for line in lines])))
+        lines.clear()
 
-    for names in header:
-        write(map(escape, names))
-    for start in range(0, len(columns[0]), _ROWS_AT_ONCE):
-        for row in zip(
-            *(_safe(column[start : start + _ROWS_AT_ONCE], dialect) for column in columns), strict=True
-        ):
-            write(row)
+    write(map(escape, names) for names in header)
+    step = max(_CELLS_AT_ONCE // len(columns), 100)
+    for start in range(0, len(columns[0]), step):
+        write(zip(*(_safe(column[start : start + step], dialect) for column in columns), strict=True))
 
 
 def _safe(column: Column, dialect: Dialect) -> list[str]:
     if column.dtype != object:
-        return [cell.replace(".", dialect.decimal) for cell in as_text(column)]
+        cells = as_text(column)
+        return cells if dialect.decimal == "." else [cell.replace(".", dialect.decimal) for cell in cells]
     escaped = {cell: escape(cell) for cell in set(column)}
     return [escaped[cell] for cell in column]
 

@@ -20,7 +20,7 @@ from tuner.multiview.model import Model
 from tuner.multiview.penalties import MODELS, PaperSpace, PenaltySpace
 from tuner.multiview.scoring import Cells, Scorer
 from tuner.multiview.threads import LARGE_CELLS, threads_for
-from tuner.multiview.validation import Validation
+from tuner.multiview.validation import Validation, expected_folds
 from tuner.study import Search, Task, run_study
 from tuner.trials import Result, State, Trial
 
@@ -96,7 +96,7 @@ class _Tuned:
 
     def __init__(self, data: Data, known: Data, encoding: Encoding, settings: FitSettings) -> None:
         self._encoding, self._name = encoding, settings.model
-        search, self.notes = workers_that_fit(known, settings.search)
+        search, self.notes = workers_that_fit(known, expected_folds(known, settings.folds), settings.search)
         self.validation = validation = Validation(known, settings.folds, search.seed or 0)
         penalties = (
             PaperSpace(known, settings.model)

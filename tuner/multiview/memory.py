@@ -11,23 +11,25 @@ from tuner.multiview.data import Data
 from tuner.study import Search
 from tuner.workers import worker_count
 
-# Peaks in multiples of the matrix in float64, from scripts/benchmarks/speed.py, rounded up.
-_WORKER_COPIES = 14
-_COORDINATOR_COPIES = 22
-_RESTING_COPIES = 4  # the coordinator's, while workers run
+# Peaks in multiples of the matrix in float64, as scripts/benchmarks/size.py measures them on one fold.
+# Each further fold adds its predictions by every stage.
+_WORKER_COPIES, _WORKER_COPIES_A_FOLD = 12, 2
+_COORDINATOR_COPIES, _COORDINATOR_COPIES_A_FOLD = 27, 3
+_RESTING_COPIES = 8  # the coordinator's, while workers run
 _PROCESS_BYTES = 200 * 2**20
 
 
-def workers_that_fit(data: Data, search: Search) -> tuple[Search, list[str]]:
+def workers_that_fit(data: Data, n_folds: int, search: Search) -> tuple[Search, list[str]]:
     """The search with as many of its workers as memory allows, and a note if those are fewer."""
     size, limit = data.values.nbytes, available_bytes()
-    if (needed := _COORDINATOR_COPIES * size + _PROCESS_BYTES) > limit:
+    needed = (_COORDINATOR_COPIES + _COORDINATOR_COPIES_A_FOLD * n_folds) * size + _PROCESS_BYTES
+    if needed > limit:
         height, width = data.values.shape
         raise InputError(
             f"fitting {height:,} × {width:,} cells needs about {_gigabytes(needed)} of memory, but {_gigabytes(limit)} "
             "is available; use fewer columns or samples, or a larger machine"
         )
-    each = _WORKER_COPIES * size + _PROCESS_BYTES
+    each = (_WORKER_COPIES + _WORKER_COPIES_A_FOLD * n_folds) * size + _PROCESS_BYTES
     asked, room = worker_count(search.n_jobs), max((limit - _RESTING_COPIES * size) // each, 1)
     if search.scheduler or asked <= room:
         return search, []

@@ -79,3 +79,9 @@ class Validation:
         values = self.data.values.copy()
         values[cells.rows, cells.columns] = np.nan
         return Data(values, self.data.layout)
+
+
+def expected_folds(data: Data, n_folds: int | None) -> int:
+    """About how many folds a `Validation` will use, without the memory of making them."""
+    fewest = min(int(data.observed[:, view].sum()) for view in data.layout.slices)
+    return n_folds or min(math.ceil(_ENOUGH_CELLS * _DEFAULT_FOLDS / max(fewest, 1)), _DEFAULT_FOLDS)

@@ -13,6 +13,8 @@ from tuner.space import Float
 
 _ITERATIONS = 10
 _MOST_COLUMNS = 600
+_CHUNK_CELLS = 16_384  # the vectors of a chunk's solves stay in the cache
+_FLOAT32_RIDGE = 1e-3  # with less, the covariance can be too badly conditioned
 
 
 @dataclass(frozen=True)
@@ -36,13 +38,14 @@ class Covariance:
         groups = [(len(rows) / len(filled), data.observed[rows].mean(axis=0)) for rows in view_patterns(data)]
         variances = [np.maximum(0.3 * (1 - seen), 1e-9) for _, seen in groups]
         doubt: Any = np.diag(0.3 * (1 - data.observed.mean(axis=0)))
+        dtype: Any = np.float32 if ridge >= _FLOAT32_RIDGE else np.float64
         for iteration in range(_ITERATIONS):
             mean = filled.mean(axis=0)
             filled -= mean
             centre = centre + mean * scale
             precision = np.linalg.inv(filled.T @ filled / len(filled) + doubt + ridge * np.eye(len(mean)))
             if iteration < _ITERATIONS - 1:
-                filled = _conditional_means(precision, filled, data.observed, steps=5)
+                filled = _conditional_means(precision.astype(dtype), filled, data.observed, steps=5)
                 doubt = sum(
                     share * _mean_conditional_covariance(precision, seen, variance)
                     for (share, seen), variance in zip(groups, variances, strict=True)
@@ -57,14 +60,18 @@ class Covariance:
 
 def _conditional_means(precision: Array, filled: Array, observed: Array, steps: int) -> Array:
     """In each row, P_mm·x_m = −P_mo·x_o."""
-    missing, known, diagonal = ~observed, filled * observed, np.diag(precision)
-    return known + solve_rows(
-        lambda rows: rows @ precision * missing,
-        -(known @ precision) * missing,
-        filled * missing,
-        lambda rows: rows / diagonal,
-        steps,
-    )
+    diagonal, step = np.diag(precision), max(_CHUNK_CELLS // len(precision), 128)
+
+    def solve(rows: slice) -> Array:
+        missing = (~observed[rows]).astype(precision.dtype)
+        start = filled[rows].astype(precision.dtype) * missing
+        known = filled[rows].astype(precision.dtype) - start
+        target = -(known @ precision) * missing
+        return known + solve_rows(
+            lambda x: x @ precision * missing, target, start, lambda x: x / diagonal, steps
+        )
+
+    return np.vstack([solve(slice(row, row + step)) for row in range(0, len(filled), step)], dtype=np.float64)
 
 
 def _mean_conditional_covariance(precision: Array, seen: Array, variance: Array) -> Array:
