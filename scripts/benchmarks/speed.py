@@ -93,17 +93,18 @@ def others(data: Path) -> None:
 
 
 def study(data: Path) -> None:
+    """In CPU seconds, with one job on both sides."""
     frames = datasets.load("yeast", data)
     encoding, damaged = Encoding.infer(frames), datasets.damage(frames, "60%", 0)
     truth, given = encoding.encode(frames), encoding.encode(damaged)
-    began = time.perf_counter()
+    began = time.process_time()
     predicted = fit_views(
         damaged, encoding, FitSettings("JLR", 5, search=Search("bayes", 40, seed=0))
     ).model.predict(given)
-    middle = time.perf_counter()
+    middle = time.process_time()
     reference = textbook_study(given)
     note = f"test errors {errors(truth, given, reference)} against {errors(truth, given, predicted)}"
-    show("a 40-trial, 5-fold study on Yeast", time.perf_counter() - middle, middle - began, note)
+    show("a 40-trial, 5-fold study on Yeast", time.process_time() - middle, middle - began, note)
 
 
 def start(data: Path) -> None:

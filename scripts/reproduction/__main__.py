@@ -22,7 +22,7 @@ from reproduction.running import Setup
 Job = tuple[Callable[..., records.Record], records.Record]
 
 _MODELS = ["JLR", "JL0", "J0R", "J00", "I0R", "I00"]
-_FACE_SPLITS, _SEARCH_REPETITIONS = 5, 3
+_FACE_SPLITS, _SEARCH_REPETITIONS = 5, 1
 
 
 def plan(quick: bool, has_data: bool) -> Iterator[Job]:
