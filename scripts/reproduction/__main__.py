@@ -46,6 +46,8 @@ def plan(quick: bool, has_data: bool) -> Iterator[Job]:
         cases: dict[str, list[Any]] = {"data": ["music"] if quick else ["yeast", "music"], "share": shares}
         yield from jobs(completion, **cases, study=[*(m for m in models if m[0] == "J"), "auto"], **now)
         yield from jobs(classification, **cases, **now)
+        if not quick:  # the one case in which JLR is far from the paper's figure
+            yield from jobs(completion, data=["yeast"], share=[40], study=["JLR-intercept"], **now)
         if repetition < (1 if quick else _SEARCH_REPETITIONS):
             yield from jobs(completion, data=["music"], share=shares, study=["grid", "snobfit", "tpe"], **now)
 

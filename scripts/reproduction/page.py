@@ -125,7 +125,11 @@ def _header(first: str) -> list[str]:
 
 def _multilabel(data: str, runs: pd.DataFrame) -> dict[str, object]:
     rows = [[study, *_errors(data, study, each)] for study, each in runs.groupby("study", sort=False)]
-    paired = runs.pivot_table("labels", ["share", "repetition"], "study").dropna()
+    paired = (
+        runs[runs.study.isin(np.ravel(_COMPARED))]
+        .pivot_table("labels", ["share", "repetition"], "study")
+        .dropna()
+    )
     shares, theirs = paired.index.unique("share"), published.MULTILABEL["labels"][data]
     means, places = paired.groupby("share").mean(), [published.SHARES.index(share) for share in shares]
 
