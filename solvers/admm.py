@@ -9,15 +9,14 @@ import numpy as np
 from solvers.arrays import Array, inner
 from solvers.inputs import require_positive
 from solvers.iterate import Iterate
+from solvers.pace import Pace
 from solvers.problem import Problem
 from solvers.spectral import estimate_norm
 from solvers.thresholding import Thresholder
 
 _RELAXATION = 1.7
 _LARGEST_MU = 1e12
-_SETTLING_STEPS = 8
 _FARTHEST_BELOW_BALANCE = 30
-_SAMPLED_CELLS = 30_000
 
 
 @dataclass(frozen=True)
@@ -58,15 +57,15 @@ class Admm:
         self._u /= self._mu
         self._steps, self._next_adaptation = 0, 2
         self._balanced: float | None = None
-        self._sample: tuple[Array, Array] | None = None
+        self._pace = Pace(problem.shape)
 
-    def step(self) -> None:
+    def step(self, slow: bool) -> None:
         if self._schedule is None:
             self._update_blocks()
             self._update_cells(_RELAXATION, update_multiplier=True)
             self._steps += 1
             if self._steps >= self._next_adaptation:
-                self._adapt_mu()
+                self._adapt_mu(slow)
                 # Ever rarer changes leave long runs at a fixed μ, which convergence needs.
                 self._next_adaptation = max(self._steps + 2, int(1.25 * self._steps))
             return
@@ -83,10 +82,10 @@ class Admm:
         threshold = estimate_norm(gradient[block.rows], gradient[block.rows, :0])
         return self._curvature * block.penalty / max(threshold, block.penalty)
 
-    def _adapt_mu(self) -> None:
+    def _adapt_mu(self, slow: bool) -> None:
         """Balance the sizes of G and Z, which makes μ free of the data's units; stay below the curvature.
 
-        Once those have settled, go lower if the blocks still move more than G. That is the case when two
+        If convergence is slow, go lower while the blocks move more than G. That is the case when two
         blocks have nearly the same penalty, since rank then passes between them at a pace of 1/μ.
         """
         primal = self._z
@@ -96,23 +95,12 @@ class Admm:
         if dual_size == 0:
             return
         self._balanced = 1 / (math.sqrt(inner(primal, primal)) / (1.2 * dual_size) + 2 / self._curvature)
-        pace = self._relative_pace()
-        if self._steps < _SETTLING_STEPS or pace is None:
+        pace = self._pace.ratio(self._mu, self._u, self._dense.values())
+        if pace is None or not slow:
             self._set_mu(max(self._balanced, self._mu / 10))
         else:
             moved = self._mu * min(max(math.sqrt(1.4 * pace / self._mu), 0.5), 2)
             self._set_mu(min(max(moved, self._balanced / _FARTHEST_BELOW_BALANCE), self._balanced))
-
-    def _relative_pace(self) -> float | None:
-        """‖ΔG‖ / ‖ΔX‖ over all blocks since the last call, on an even sample of the cells."""
-        stride = 1 + self._z.size // _SAMPLED_CELLS
-        while math.gcd(stride, self._z.shape[1]) > 1:
-            stride += 1
-        dual = self._mu * self._u.ravel()[::stride]
-        blocks = np.concatenate([[], *(dense.ravel()[::stride] for dense in self._dense.values())])
-        (dual_before, blocks_before), self._sample = self._sample or (dual, blocks), (dual, blocks)
-        distance = float(np.linalg.norm(blocks - blocks_before))
-        return float(np.linalg.norm(dual - dual_before)) / distance if distance else None
 
     def _update_blocks(self) -> None:
         """Fit each block in turn to what the others leave of Z − U; keep the rest as the residual."""

@@ -25,7 +25,7 @@ class Apg:
         self._lipschitz = overlap * max(part.weight * (part.loss.curvature or 1) for part in problem.segments)
         self._backtrack = any(part.loss.curvature is None for part in problem.segments)
 
-    def step(self) -> None:
+    def step(self, slow: bool) -> None:
         prediction = self._prediction(self._ahead)
         gradient = self._problem.gradient(prediction, np.empty_like(prediction))
         if self._backtrack:

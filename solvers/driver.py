@@ -20,6 +20,7 @@ from solvers.spectral import DIRECT_SIDE, bound_norm
 _FIRST_CHECK, _FIRST_WARM_CHECK = 9, 4
 _LONGEST_WAIT = 25
 _STALLED_CHECKS = 4
+_SLOW_DECAY = 0.78  # of the gap, in one iteration
 
 
 class ConvergenceWarning(UserWarning):
@@ -56,7 +57,7 @@ def solve(
     n_iter = 0
     while True:
         for _ in range(min(progress.wait, max_iter - n_iter)):
-            algorithm.step()
+            algorithm.step(progress.slow)
             n_iter += 1
         iterate = algorithm.iterate()
         # An estimate saves little on a small problem, so skip it there when the trend promises an end.
@@ -99,7 +100,7 @@ class _Progress:
     """A look at the gap costs about two iterations, so wait until its trend says that it may be small."""
 
     def __init__(self, tol: float, first_wait: int) -> None:
-        self.wait, self.hopeful = first_wait, False
+        self.wait, self.hopeful, self.slow = first_wait, False, False
         self._tol, self._done = tol, 0
         self._gaps: list[float] = []
 
@@ -107,6 +108,7 @@ class _Progress:
         needed, previous = float(self.wait), self._gaps[-1] if self._gaps else 1.0
         if self._tol < gap < previous:
             needed *= math.log(gap / self._tol) / math.log(previous / gap)
+        self.slow |= bool(self._gaps) and gap > previous * _SLOW_DECAY**self.wait
         self._done += self.wait
         # Convergence speeds up once the ranks have settled, so near the end look more often.
         longest = max(3, self._done / 8) if gap < 20 * self._tol else 3 + self._done / 3

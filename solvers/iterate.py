@@ -58,6 +58,7 @@ class Iterate:
 
 
 class Algorithm(Protocol):
-    def step(self) -> None: ...
+    def step(self, slow: bool) -> None:
+        """`slow` says that the gap has been seen to fall slowly."""
 
     def iterate(self) -> Iterate: ...
