@@ -35,7 +35,10 @@ def tuned_problem(frames: datasets.Frames) -> Problem:
 
 
 def ours(problem: Problem, intercept: bool = False, tol: float = 1e-4) -> tuple[float, solvers.Solution]:
-    runs = [timed_solve(*problem, intercept=intercept, tol=tol) for _ in range(3)]
+    """The median of three solves, or of as many as two seconds hold."""
+    runs: list[tuple[float, solvers.Solution]] = []
+    while len(runs) < 3 or sum(seconds for seconds, _ in runs) < 2:
+        runs.append(timed_solve(*problem, intercept=intercept, tol=tol))
     return statistics.median(seconds for seconds, _ in runs), runs[0][1]
 
 
