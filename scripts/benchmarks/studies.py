@@ -77,7 +77,9 @@ def kills(folder: Path, count: int = 100) -> None:
             return tuner.optimize(lambda p: time.sleep(0.01) or p["a"], SPACE, "random", budget, **options)  # type: ignore
 
     family = []
-    for _ in range(count):
+    log.touch()
+    for kill in range(count):
+        reported_before = log.stat().st_size
         if (pid := os.fork()) == 0:
             try:
                 run(10**6)
@@ -85,7 +87,10 @@ def kills(folder: Path, count: int = 100) -> None:
                 traceback.print_exc()
             finally:
                 os._exit(0)
-        time.sleep(random.uniform(0, 1.2))
+        # One kill in four lands in the resume, and the others among running trials, however slow the machine.
+        while kill % 4 and log.stat().st_size == reported_before:
+            time.sleep(0.005)
+        time.sleep(random.uniform(0, 0.3))
         family += psutil.Process(pid).children(recursive=True)
         os.kill(pid, random.choice([signal.SIGKILL, signal.SIGKILL, signal.SIGTERM, signal.SIGINT]))
         os.waitpid(pid, 0)

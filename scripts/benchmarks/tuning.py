@@ -72,7 +72,9 @@ def report(runs: pd.DataFrame, picture: Path) -> None:
         by_trial.set(title=data, xlabel="trials", ylim=limits)
         by_time.set(xlabel="CPU seconds", ylim=limits)
     figure.supylabel("best held-out loss (median)")
-    figure.axes[0].legend(frameon=False)
+    figure.legend(
+        *figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=6, frameon=False
+    )
     figure.savefig(picture, dpi=85)
     print(records.markdown(["", *sorted(set(runs.data))], [[name, *row] for name, row in cells.items()]))
 
