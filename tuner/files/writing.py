@@ -81,7 +81,7 @@ def _stream_csv(file: BinaryIO, header: list[list[str]], columns: Sequence[Colum
 
 def _safe(column: Column, dialect: Dialect) -> list[str]:
     if column.dtype != object:
-        cells = as_text(column)
+        cells = list(as_text(column))
         return cells if dialect.decimal == "." else [cell.replace(".", dialect.decimal) for cell in cells]
     escaped = {cell: escape(cell) for cell in set(column)}
     return [escaped[cell] for cell in column]
