@@ -1,6 +1,5 @@
 """Time and memory as the data grows: of one solve, and of a whole `tuner fit`."""
 
-import argparse
 import contextlib
 import sys
 import tempfile
@@ -10,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-from threadpoolctl import threadpool_limits
 
 import solvers
 from benchmarks import datasets
 from benchmarks.baseline import timed_solve
+from benchmarks.parts import run_parts
 from benchmarks.speed import ours
 
 _BIBTEX_CELLS = 7395 * 1995
@@ -69,18 +68,5 @@ def bibtex(data: Path) -> None:
     _watch_fit(data / "mulan/bibtex.arff", _BIBTEX_CELLS)
 
 
-PARTS = {part.__name__: part for part in (solve, tall, bibtex)}
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(PARTS), help=f"any of {', '.join(PARTS)}")
-    parser.add_argument("--data", type=Path, default=Path("data"), help="needed by bibtex")
-    options = parser.parse_args()
-    for part in options.parts:
-        with threadpool_limits(1):
-            PARTS[part](options.data)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, solve, tall, bibtex)

@@ -1,6 +1,5 @@
 """The product's speed over the textbook method's and other solvers', side by side."""
 
-import argparse
 import statistics
 import subprocess
 import sys
@@ -18,6 +17,7 @@ from benchmarks import datasets, rivals
 from benchmarks.accuracy import errors
 from benchmarks.baseline import best_mu, textbook, textbook_study, timed_solve
 from benchmarks.datasets import Problem, synthetic_problem
+from benchmarks.parts import run_parts
 from tuner.multiview.columns import Encoding
 from tuner.multiview.data import Scaling
 from tuner.multiview.fitting import FitSettings, fit_views
@@ -122,18 +122,5 @@ def start(data: Path) -> None:
     show("tuner --help against importing Typer", times[0], times[1])
 
 
-PARTS = {part.__name__: part for part in (synthetic, real, others, study, start)}
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(PARTS), help=f"any of {', '.join(PARTS)}")
-    parser.add_argument("--data", type=Path, default=Path("data"), help="needed by real and study")
-    options = parser.parse_args()
-    for part in options.parts:
-        with threadpool_limits(1):
-            PARTS[part](options.data)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, synthetic, real, others, study, start)

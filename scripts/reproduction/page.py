@@ -72,7 +72,7 @@ def _solvers(run: pd.Series, picture: Path) -> dict[str, object]:
         near = seconds[excess <= _NEAR]
         rows.append([name, f"{near.min():.2g}" if len(near) else "–"])
     axes.set(xlabel="CPU seconds", ylabel="objective / optimum − 1")
-    axes.legend(frameon=False)
+    figure.legend(loc="outside upper center", ncols=3, frameon=False)
     figure.savefig(picture, dpi=90)
     return {"n": run.n, "table": markdown(["", "CPU seconds to 1e-4"], rows)}
 
