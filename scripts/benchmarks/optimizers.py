@@ -112,8 +112,6 @@ METHODS: dict[str, tuple[Callable[[Probe], None], int]] = {
     "scikit-optimize": (_skopt, _REGRET_BUDGET),
 }
 
-_NOISES_OF = {"snobfit": NOISES, "scikit-optimize": (0,)}  # the latter takes a third of a second a point
-
 
 def measure(method: str, function: str, noise: float, seed: int) -> records.Record:
     search, budget = METHODS[method]
@@ -149,16 +147,15 @@ def report(runs: pd.DataFrame, picture: Path) -> None:
 
     figure, rows = Figure(figsize=(10, 4), layout="constrained"), []
     for method, of_method in runs.groupby("method", sort=False):
-        finals = []
-        for axes, noise in zip(figure.axes or figure.subplots(1, 2, sharey=True), (0, 0.1), strict=True):
+        curves = [_regret_curve(of_method[of_method.noise == noise]) for noise in (0, 0.1)]
+        rows.append([method, *(f"{curve[-1]:.2f}" for curve in curves), f"{of_method.ms.median():.2f}"])
+        for axes, curve, noise in zip(
+            figure.axes or figure.subplots(1, 2, sharey=True), curves, (0, 0.1), strict=True
+        ):
+            axes.semilogy(range(1, len(curve) + 1), curve, label=method)
             axes.set(title=f"Noise {noise}", xlabel="evaluations")
-            if len(at_noise := of_method[of_method.noise == noise]):
-                curve = _regret_curve(at_noise)
-                axes.semilogy(range(1, len(curve) + 1), curve, label=method)
-            finals.append(f"{curve[-1]:.2f}" if len(at_noise) else "not run")
-        rows.append([method, *finals, f"{of_method.ms.median():.2f}"])
     figure.axes[0].set_ylabel("regret (geometric mean of ten medians)")
-    figure.axes[0].legend(frameon=False)
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right", frameon=False)
     figure.savefig(picture, dpi=90)
     print(records.markdown(["", f"regret at {_REGRET_BUDGET}", "with noise 0.1", "ms a point"], rows))
 
@@ -173,7 +170,7 @@ def main() -> None:
     for method, noise, function, seed in itertools.product(
         options.methods, NOISES, FUNCTIONS, range(options.seeds)
     ):
-        if noise in _NOISES_OF.get(method, (0, 0.1)):
+        if noise != 0.01 or method == "snobfit":
             key = {"method": method, "function": function, "noise": noise, "seed": seed}
             runs.append(
                 records.measured(options.out / f"optimizers-{method}.jsonl", key, partial(measure, **key))
