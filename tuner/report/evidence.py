@@ -30,14 +30,17 @@ def save_evidence(
     factors: "dict[str, pd.DataFrame]",
     pictures: list[dict[str, str]],
 ) -> None:
+    from tuner.multiview.data import moments
+
     layout, variance = fit.data.layout, factors["variance"]
+    mean, deviation = moments(fit.data.values)
     shared = factors["scores"].loc[:, variance.index.get_level_values("block") == "shared"].to_numpy()
     observed = fit.data.observed[:, layout.firsts]
     views = {name: observed[:, layout.view[layout.firsts] == k] for k, name in enumerate(layout.names)}
     shown = _sample(len(shared))
     evidence = {
         "format_version": FORMAT_VERSION,
-        "held_out": {name: _held_out(fit, k) for k, name in enumerate(layout.names)},
+        "held_out": {name: _held_out(fit, k, mean, deviation) for k, name in enumerate(layout.names)},
         "missing": {name: _rounded(_shrunk(~cells)) for name, cells in views.items()},
         "missing_share": {name: float(1 - cells.mean()) for name, cells in views.items()},
         "variance": {name: _variance(variance, name) for name in layout.names},
@@ -66,11 +69,9 @@ def load_evidence(folder: Path) -> dict[str, Any]:
     return load_json(folder / _FILE)
 
 
-def _held_out(fit: "Fit", view: int) -> dict[str, Any]:
+def _held_out(fit: "Fit", view: int, mean: Array, deviation: Array) -> dict[str, Any]:
     """Standardised numbers, true and predicted; and for labels, how often each probability came true."""
-    from tuner.multiview.data import moments
-
-    cells, predicted, (mean, deviation) = fit.held_out, fit.held_out_predictions, moments(fit.data.values)
+    cells, predicted = fit.held_out, fit.held_out_predictions
     group = fit.data.layout.group[cells.columns]
     numeric, labels = np.flatnonzero(group == 2 * view), group == 2 * view + 1
     numeric = numeric[_sample(len(numeric))]
