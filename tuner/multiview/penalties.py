@@ -106,14 +106,24 @@ class PenaltySpace:
             """Its rank is so high that on large data it costs many trials; skip it if the curve has turned."""
             return [] if _turning_point(values(trials)) else ladder[-1:]
 
-        def extras(trials: list[Trial]) -> list[Params]:
+        def best_strength(trials: list[Trial]) -> float:
             curve = values(trials)
-            best = _turning_point(curve) or (lowest_point(curve, beyond=2) if curve else _LADDER[0])
+            return _turning_point(curve) or (lowest_point(curve, beyond=2) if curve else _LADDER[0])
+
+        def extras(trials: list[Trial]) -> list[Params]:
             richer = [{}, {"ratio": 0.7}, {"sparse": 0.35}, {"weight": 0.8}, {"ratio": 0.7, "sparse": 0.35}]
-            return [self.point(best, **extra) for extra in richer]
+            return [self.point(best_strength(trials), **extra) for extra in richer]
+
+        def most_robust(trials: list[Trial]) -> list[Params]:
+            """Clipped residuals need far less shrinkage, in a valley that a short search often misses."""
+            plain, _, robust, *_ = (
+                next((t.value for t in trials if t.params == point and t.value), math.inf)
+                for point in extras(trials)
+            )
+            return [self.point(best_strength(trials) / 3, ratio=0.7, sparse=0)] if robust < plain else []
 
         if self._large:
-            return [lambda trials: ladder[:-1], last_rung, extras]
+            return [lambda trials: ladder[:-1], last_rung, extras, most_robust]
         return [lambda trials: list(ladder), extras]
 
     def complexity(self, params: Params) -> int:

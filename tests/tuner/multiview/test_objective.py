@@ -90,3 +90,15 @@ def test_on_large_data_the_ladder_descends_only_while_the_loss_falls(monkeypatch
     )
     strengths = [trial.params["strength"] for trial in run_study(task, Search("random", 4)).trials]
     assert strengths[3] == pytest.approx(0.015 if descends else lowest)
+
+
+@pytest.mark.parametrize("outliers", [True, False])
+def test_on_large_data_a_gain_from_the_sparse_block_is_followed_to_a_lower_strength(monkeypatch, outliers):
+    monkeypatch.setattr("tuner.multiview.penalties.LARGE_CELLS", 1)
+    penalties = PenaltySpace(encoded({"genes": make_frames()["genes"]}), "J0R", True)
+
+    def loss(p):
+        return 2 + np.log(p["strength"] / 0.09) ** 2 + (0.01 if outliers else -0.01) * p["sparse_genes"]
+
+    trials = run_study(Task(loss, penalties.space, openings=penalties.openings()), Search("random", 6)).trials
+    assert (trials[5].params == pytest.approx({"strength": 0.03, "sparse_genes": 0.7})) == outliers
