@@ -22,10 +22,9 @@ from tuner.multiview.fitting import INTERVAL_LEVEL, FitSettings, fit_views
 from tuner.multiview.model import Model
 from tuner.multiview.saving import save_model
 from tuner.report import write_report
-from tuner.report.evidence import save_evidence
+from tuner.report.evidence import SUMMARY_FILE, SUMMARY_VERSION, save_evidence
 from tuner.report.pictures import before_and_after
 
-SUMMARY_VERSION = 1
 MODEL_FILE = "model.npz"
 
 Say = Callable[[str], None]
@@ -63,7 +62,7 @@ def fit_files(
         write_frame(out / "factors" / f"{name}.csv", table.reset_index(), dataset.dialect)
     save_model(fit.model, out / MODEL_FILE, {"summary": summary, "reading": asdict(reading)})
     save_evidence(out, fit, outliers, factors, before_and_after(dataset, completed))
-    write_text(out / "summary.json", json.dumps(summary, indent=2) + "\n")
+    write_text(out / SUMMARY_FILE, json.dumps(summary, indent=2) + "\n")
     write_report(out, storage)
     return summary, completed
 

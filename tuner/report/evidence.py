@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from tuner.multiview.fitting import Fit
 
 FORMAT_VERSION = 1
+SUMMARY_VERSION = 1
+SUMMARY_FILE = "summary.json"
 
 _FILE = "report-data.json"
 _MOST_POINTS = 1500
@@ -52,21 +54,27 @@ def save_evidence(
     write_text(out / _FILE, json.dumps(evidence))
 
 
-def load_json(path: Path) -> dict[str, Any]:
+def load_summary(folder: Path) -> dict[str, Any] | None:
+    """The folder of a custom study has none."""
+    path = folder / SUMMARY_FILE
+    return _load(path, SUMMARY_VERSION) if path.exists() else None
+
+
+def load_evidence(folder: Path) -> dict[str, Any]:
+    return _load(folder / _FILE, FORMAT_VERSION)
+
+
+def _load(path: Path, newest_version: int) -> dict[str, Any]:
     try:
         content = json.loads(path.read_text(encoding="utf-8"))
-        version = content["format_version"]
+        version = int(content["format_version"])
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError(
             f"{path}: missing or damaged; the same `tuner fit` command writes it again"
         ) from None
-    if version > FORMAT_VERSION:
+    if version > newest_version:
         raise InputError(f"{path}: has format version {version}; upgrade multiview-tuner")
     return dict(content)
-
-
-def load_evidence(folder: Path) -> dict[str, Any]:
-    return load_json(folder / _FILE)
 
 
 def _held_out(fit: "Fit", view: int, mean: Array, deviation: Array) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from tuner.browsing import Study, load_studies
 from tuner.errors import InputError
 from tuner.files.atomic import write_text
 from tuner.report import plots
-from tuner.report.evidence import load_evidence, load_json
+from tuner.report.evidence import load_evidence, load_summary
 from tuner.trials import State, best_of
 
 _MOST_PLOTS = 24  # of one kind
@@ -20,7 +20,7 @@ _MOST_PLOTS = 24  # of one kind
 def write_report(folder: Path, storage: str | None = None) -> Path:
     if not folder.is_dir():
         raise InputError(f"{folder}: no such output folder")
-    summary = load_json(folder / "summary.json") if (folder / "summary.json").exists() else None
+    summary = load_summary(folder)
     studies = load_studies(storage or str(folder), summary["study"] if summary else None)
     templates = Environment(
         loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined
