@@ -1,4 +1,5 @@
 import os
+import runpy
 import sys
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from PIL import Image
 
 from benchmarks import records
 from reproduction.baselines import linear_svm, ml_knn
+from reproduction.running import LABEL_OBJECTIVE
 from tests.helpers import run
 
 SCRIPTS = Path(__file__).parents[1] / "scripts"
@@ -42,12 +44,30 @@ def test_the_quick_run_covers_every_experiment_and_resumes(tmp_path):
     page, completions = (out / "reproduction.md").read_text(), records.read(out / "completion.jsonl")
     assert page.count("\n## ") == 5 and "nan" not in page.split()
     assert all(each["labels"] < 25 and each["features"] < 0.3 for each in completions)
+    assert [each["labels"] < 25 for each in records.read(out / "label_tuning.jsonl")] == [True, True]
     assert all(each["error"] < 0.1 for each in records.read(out / "faces.jsonl"))
     assert all(curve[-1][1] < 1e-4 for curve in records.read(out / "convergence.jsonl")[0]["curves"].values())
     assert Image.open(out / "faces-JLR.png").size == (12 * 12, 3 * 12)
 
     run(command, **options)
     assert records.read(out / "completion.jsonl") == completions
+
+
+def test_the_papers_criterion_counts_held_out_labels(tmp_path, monkeypatch):
+    label_error = runpy.run_path(str(LABEL_OBJECTIVE))["label_error"]
+    params = {"lambda": 0.1, "c": 0.3, "alpha_features": 100, "alpha_labels": 100}
+    features, truth = labelled()
+    monkeypatch.chdir(tmp_path)
+
+    def error(labels):
+        np.savez(
+            "views.npz", features=features, labels=np.where(np.arange(120)[:, None] < 30, np.nan, labels)
+        )
+        return label_error(params)
+
+    assert error(truth) < 15
+    # So weak a penalty fits any labels that it sees, so a leak would score coin tosses well.
+    assert 35 < error(np.random.default_rng(0).integers(2, size=truth.shape)) < 65
 
 
 def test_ml_knn_follows_bayes_rule_on_the_neighbours_votes():

@@ -15,14 +15,14 @@ from threadpoolctl import threadpool_limits
 from benchmarks import records
 from reproduction.convergence import convergence
 from reproduction.denoising import faces, synthetic
-from reproduction.multilabel import classification, completion
+from reproduction.multilabel import classification, completion, label_tuning
 from reproduction.page import write_page
 from reproduction.running import Setup
 
 Job = tuple[Callable[..., records.Record], records.Record]
 
 _MODELS = ["JLR", "JL0", "J0R", "J00", "I0R", "I00"]
-_FACE_SPLITS, _SEARCH_REPETITIONS = 5, 1
+_FACE_SPLITS = 5
 
 
 def plan(quick: bool, has_data: bool) -> Iterator[Job]:
@@ -45,10 +45,11 @@ def plan(quick: bool, has_data: bool) -> Iterator[Job]:
             yield from jobs(faces, side=[12 if quick else 100], model=models, **now)
         cases: dict[str, list[Any]] = {"data": ["music"] if quick else ["yeast", "music"], "share": shares}
         yield from jobs(completion, **cases, study=[*(m for m in models if m[0] == "J"), "auto"], **now)
+        yield from jobs(label_tuning, **cases, **now)
         yield from jobs(classification, **cases, **now)
         if not quick:  # the one case in which JLR is far from the paper's figure
             yield from jobs(completion, data=["yeast"], share=[40], study=["JLR-intercept"], **now)
-        if repetition < (1 if quick else _SEARCH_REPETITIONS):
+        if first or not quick:
             yield from jobs(completion, data=["music"], share=shares, study=["grid", "snobfit", "tpe"], **now)
 
 

@@ -1,5 +1,6 @@
 """Features and labels as two views, on Yeast and Music."""
 
+import runpy
 from functools import cache
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import numpy as np
 from benchmarks import datasets
 from benchmarks.records import Record
 from reproduction.baselines import linear_svm, ml_knn
-from reproduction.running import Setup, run_study
+from reproduction.running import LABEL_OBJECTIVE, Setup, run_study
 from solvers.arrays import Array
 
 
@@ -39,16 +40,26 @@ class _Case:
             np.square(features - self.complete)[hidden].sum() / np.square(self.complete[hidden]).sum()
         )
 
+    def errors(self, completed: dict[str, Array]) -> Record:
+        return {
+            "labels": self.label_error(completed["labels"]),
+            "features": self.feature_error(completed["features"]),
+        }
+
 
 def completion(setup: Setup, data: str, share: int, study: str, repetition: int) -> Record:
     case = _Case(setup, data, share, repetition)
     run = run_study(setup, case.name, study, {"features": case.features, "labels": case.labels})
-    return {
-        "labels": case.label_error(run.completed["labels"]),
-        "features": case.feature_error(run.completed["features"]),
-        "trials": run.summary["trials"],
-        "seconds": run.seconds,
-    }
+    return case.errors(run.completed) | {"trials": run.summary["trials"], "seconds": run.seconds}
+
+
+def label_tuning(setup: Setup, data: str, share: int, repetition: int) -> Record:
+    """JLR under the paper's own criterion."""
+    case = _Case(setup, data, share, repetition)
+    views = {"features": case.features, "labels": case.labels}
+    best = run_study(setup, case.name, "JLR-label-error", views).summary["best_params"]
+    completed = runpy.run_path(str(LABEL_OBJECTIVE))["complete"](best, **views)
+    return case.errors(completed)
 
 
 def classification(setup: Setup, data: str, share: int, repetition: int) -> Record:

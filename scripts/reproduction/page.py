@@ -13,7 +13,10 @@ from benchmarks.records import markdown
 from reproduction import published
 
 _SEARCHES = {"grid": "grid", "snobfit": "snobfit", "tpe": "tpe", "JLR": "bayes"}
+_ON_LABELS = "JLR on label error"
+_ROWS = [*published.FACES, _ON_LABELS, "JLR-intercept", "auto"]  # then the baselines
 _COMPARED = [
+    (_ON_LABELS, "JLR"),
     ("JLR", "complete features, SVM"),
     ("JLR", "J00"),
     ("auto", "JLR"),
@@ -25,7 +28,7 @@ _NEAR = 1e-4
 def write_page(out: Path, page: Path) -> Path:
     runs = {
         name: pd.DataFrame(records.read(out / f"{name}.jsonl"))
-        for name in ("convergence", "synthetic", "faces", "completion", "classification")
+        for name in ("convergence", "synthetic", "faces", "completion", "label_tuning", "classification")
     }
     page.parent.mkdir(parents=True, exist_ok=True)
     sections: dict[str, object] = {}
@@ -35,19 +38,26 @@ def write_page(out: Path, page: Path) -> Path:
         sections["synthetic"] = [_synthetic(n, each) for n, each in runs["synthetic"].groupby("n")]
     if len(runs["faces"]):
         sections["faces"] = _faces(runs["faces"])
-    if len(runs["classification"]):
+    if all(len(runs[name]) for name in ("completion", "label_tuning", "classification")):
         baselines = [
             {"data": run.data, "share": run.share, "repetition": run.repetition, "study": name, **errors}
             for run in runs["classification"].itertuples()
             for name, errors in run.errors.items()
         ]
-        both = pd.concat([runs["completion"], pd.DataFrame(baselines)])
+        on_labels = runs["label_tuning"].assign(study=_ON_LABELS)
+        both = pd.concat([runs["completion"], on_labels, pd.DataFrame(baselines)])
         methods = both[~both.study.isin(["grid", "snobfit", "tpe"])]
         sections["multilabel"] = [_multilabel(name, each) for name, each in methods.groupby("data")]
         sections["search"] = _search(both[both.data == "music"])
     template = jinja2.Template(Path(__file__).with_name("page.md.jinja").read_text(), trim_blocks=True)
     page.write_text(template.render(sections).rstrip() + "\n")
     return page
+
+
+def _in_order(runs: pd.DataFrame, column: str) -> list[tuple[str, pd.DataFrame]]:
+    """Parallel runs end in any order."""
+    names = [name for name in dict.fromkeys([*_ROWS, *runs[column]]) if name in set(runs[column])]
+    return [(name, runs[runs[column] == name]) for name in names]
 
 
 def _spread(values: pd.Series, digits: int) -> str:
@@ -79,7 +89,7 @@ def _solvers(run: pd.Series, picture: Path) -> dict[str, object]:
 
 def _synthetic(n: int, runs: pd.DataFrame) -> dict[str, object]:
     theirs, rows = published.SYNTHETIC.get(n, {}), []
-    for model, each in runs.groupby("model", sort=False):
+    for model, each in _in_order(runs, "model"):
         ours = _spread(each.error, 2), _spread(each.training_loss, 1), f"{each.seconds.mean():.2g}"
         rows.append([model, *map(_beside, ours, theirs.get(model, [None] * 3))])
     by_repetition = runs.pivot_table("error", "repetition", "model").dropna()
@@ -93,8 +103,11 @@ def _synthetic(n: int, runs: pd.DataFrame) -> dict[str, object]:
 
 
 def _faces(runs: pd.DataFrame) -> dict[str, object]:
-    errors = runs.groupby("model", sort=False).error
-    rows = [[model, _beside(_spread(each, 4), published.FACES[model])] for model, each in errors]
+    errors = runs.groupby("model").error
+    rows = [
+        [model, _beside(_spread(each.error, 4), published.FACES[model])]
+        for model, each in _in_order(runs, "model")
+    ]
     return {
         "table": markdown(["", "test error"], rows),
         "ours": _order(errors.mean().to_dict()),
@@ -124,7 +137,7 @@ def _header(first: str) -> list[str]:
 
 
 def _multilabel(data: str, runs: pd.DataFrame) -> dict[str, object]:
-    rows = [[study, *_errors(data, study, each)] for study, each in runs.groupby("study", sort=False)]
+    rows = [[study, *_errors(data, study, each)] for study, each in _in_order(runs, "study")]
     paired = (
         runs[runs.study.isin(np.ravel(_COMPARED))]
         .pivot_table("labels", ["share", "repetition"], "study")
@@ -145,9 +158,10 @@ def _multilabel(data: str, runs: pd.DataFrame) -> dict[str, object]:
     ]
     for name, ours, figures in [
         ("JLR − the paper's JLR", means["JLR"], np.array(theirs["JLR"])),
+        (f"{_ON_LABELS} − the paper's JLR", means[_ON_LABELS], np.array(theirs["JLR"])),
         ("auto − the paper's best of any method", means["auto"], np.min([*theirs.values()], axis=0)),
     ]:
-        differences.append([name, *(f"{each:+.1f}" for each in ours - figures[places])])
+        differences.append([name, *(f"{each:+.2f}" for each in ours - figures[places])])
     return {
         "table": markdown(_header(data.title()), rows),
         "differences": markdown([f"{data.title()}, label error", *(f"{s}%" for s in shares)], differences),

@@ -17,6 +17,7 @@ import numpy as np
 from solvers.arrays import Array
 
 STUDIES = Path(__file__).parents[2] / "studies" / "paper"
+LABEL_OBJECTIVE = STUDIES / "label_error.py"
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Setup:
 
 @dataclass(frozen=True)
 class Run:
-    completed: dict[str, Array]
+    completed: dict[str, Array]  # empty if the study has an objective of its own
     summary: dict[str, Any]
     seconds: float
 
@@ -38,14 +39,17 @@ def run_study(setup: Setup, case: str, study: str, views: dict[str, Array]) -> R
     folder = setup.out / "running" / f"{case}-{study}"
     folder.mkdir(parents=True, exist_ok=True)
     np.savez(folder / "views.npz", allow_pickle=False, **views)
-    arguments = ["run", shutil.copy(STUDIES / f"{study}.toml", folder), "--out", folder / "out"]
+    shutil.copy(LABEL_OBJECTIVE, folder)
+    arguments = ["run", shutil.copy(STUDIES / f"{study}.toml", folder), "--out", folder / "out", "--json"]
     began = _cpu_seconds()
-    _tuner(*arguments, *(["--trials", setup.trials] if setup.trials else []))
+    summary = json.loads(_tuner(*arguments, *(["--trials", setup.trials] if setup.trials else [])))
     seconds = _cpu_seconds() - began
-    with np.load(folder / "out/completed/views.npz") as completed:
-        run = Run(dict(completed), json.loads((folder / "out/summary.json").read_text()), seconds)
+    completed = {}
+    if (folder / "out/completed").exists():
+        with np.load(folder / "out/completed/views.npz") as arrays:
+            completed = dict(arrays)
     shutil.rmtree(folder)
-    return run
+    return Run(completed, summary, seconds)
 
 
 def _cpu_seconds() -> float:
@@ -53,13 +57,13 @@ def _cpu_seconds() -> float:
     return sum(os.times()[:4])
 
 
-def _tuner(*arguments: object) -> None:
+def _tuner(*arguments: object) -> str:
     """`python -m tuner`, without the seconds that hundreds of new interpreters would spend on imports."""
-    output = io.StringIO()
+    output, messages = io.StringIO(), io.StringIO()
     with (
         mock.patch.object(sys, "argv", ["tuner", *map(str, arguments)]),
         contextlib.redirect_stdout(output),
-        contextlib.redirect_stderr(output),
+        contextlib.redirect_stderr(messages),
     ):
         try:
             runpy.run_module("tuner", run_name="__main__")
@@ -67,4 +71,5 @@ def _tuner(*arguments: object) -> None:
             if ended.code == 130:
                 raise KeyboardInterrupt from None
             if ended.code:
-                raise RuntimeError(f"{' '.join(sys.argv)} failed:\n{output.getvalue()}") from None
+                raise RuntimeError(f"{' '.join(sys.argv)} failed:\n{messages.getvalue()}") from None
+    return output.getvalue()
