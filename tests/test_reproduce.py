@@ -1,16 +1,19 @@
 import os
 import runpy
+import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 from PIL import Image
 
 from benchmarks import records
 from reproduction.baselines import linear_svm, ml_knn
 from reproduction.running import LABEL_OBJECTIVE
-from tests.helpers import run
+from tests.helpers import eventually, run
+from tests.processes import ends, is_gone
 
 SCRIPTS = Path(__file__).parents[1] / "scripts"
 
@@ -51,6 +54,20 @@ def test_the_quick_run_covers_every_experiment_and_resumes(tmp_path):
 
     run(command, **options)
     assert records.read(out / "completion.jsonl") == completions
+
+
+def test_a_terminated_run_leaves_no_worker_behind(tmp_path):
+    command = [sys.executable, "-m", "reproduction", "--out", ".", "--jobs", "2"]
+    options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(SCRIPTS)}, "text": True}
+    process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, **options)
+    try:
+        eventually((tmp_path / "running").exists)
+        family = psutil.Process(process.pid).children(recursive=True)
+    finally:
+        process.terminate()
+    assert "The same command resumes" in ends(process, 130)
+    assert family
+    eventually(lambda: all(is_gone(member.pid) for member in family))
 
 
 def test_the_papers_criterion_counts_held_out_labels(tmp_path, monkeypatch):

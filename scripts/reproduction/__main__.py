@@ -3,7 +3,9 @@
 import argparse
 import itertools
 import os
+import signal
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -60,6 +62,18 @@ def _run(setup: Setup, job: Job) -> None:
     print(experiment.__name__, *key.values(), file=sys.stderr, flush=True)
 
 
+def _run_all(setup: Setup, jobs: Iterator[Job], n_jobs: int) -> None:
+    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # or the workers would outlive us
+    # Between jobs, joblib replaces a worker whose memory has grown. No work is lost.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs")
+    try:
+        Parallel(n_jobs, batch_size=1)(delayed(_run)(setup, job) for job in jobs)
+    except KeyboardInterrupt:
+        print("Interrupted. The same command resumes.", file=sys.stderr)
+        sys.exit(130)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/reproduce", description=__doc__)
     parser.add_argument("--data", type=Path, help="the public data; see docs/benchmarks.md")
@@ -77,9 +91,7 @@ def main() -> None:
     out = (options.out / "quick" if options.quick else options.out).absolute()
     setup = Setup(out, options.data and options.data.absolute(), 6 if options.quick else None)
     if not options.page_only:
-        os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
-        jobs = plan(options.quick, options.data is not None)
-        Parallel(options.jobs, batch_size=1)(delayed(_run)(setup, job) for job in jobs)
+        _run_all(setup, plan(options.quick, options.data is not None), options.jobs)
     print(write_page(out, options.page or out / "reproduction.md"))
 
 
