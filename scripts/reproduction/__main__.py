@@ -59,7 +59,8 @@ def _run(setup: Setup, job: Job) -> None:
     experiment, key = job
     with threadpool_limits(1):
         records.measured(setup.out / f"{experiment.__name__}.jsonl", key, partial(experiment, setup, **key))
-    print(experiment.__name__, *key.values(), file=sys.stderr, flush=True)
+    words = [experiment.__name__, *map(str, key.values())]
+    sys.stderr.write(" ".join(words) + "\n")  # one write, or the workers' lines run into each other
 
 
 def _run_all(setup: Setup, jobs: Iterator[Job], n_jobs: int) -> None:
