@@ -11,6 +11,7 @@ from PIL import Image
 
 from benchmarks import records
 from reproduction.baselines import linear_svm, ml_knn
+from reproduction.page import write_page
 from reproduction.running import LABEL_OBJECTIVE
 from tests.helpers import eventually, run
 from tests.processes import ends, is_gone
@@ -112,3 +113,23 @@ def test_the_svm_learns_separable_labels():
     labels = truth.astype(float)
     labels[:30] = np.nan
     assert np.mean(linear_svm(features, labels)[:30] != truth[:30]) < 0.1
+
+
+def test_the_page_pairs_each_search_with_the_grid_on_the_same_masks(tmp_path):
+    def store(name, key, result):
+        records.measured(tmp_path / f"{name}.jsonl", key, lambda: result)
+
+    for repetition, (level, gain) in enumerate([(10, 1), (20, 2), (30, 3)]):
+        case = {"data": "music", "share": 60, "repetition": repetition}
+        errors = {"labels": level, "features": 0.5}
+        for study in ["JLR", "J00", "auto", "grid", "tpe", "snobfit"]:
+            own = {"labels": level - gain * (study == "snobfit"), "trials": 1, "seconds": 1}
+            store("completion", case | {"study": study}, errors | own)
+        store("label_tuning", case, errors)
+        baselines = dict.fromkeys(["complete features, SVM", "robust PCA, ML-kNN"], errors)
+        store("classification", case, {"errors": baselines})
+    page = write_page(tmp_path, tmp_path / "page.md").read_text()
+    # t = 2√3 on two degrees of freedom, for which p = 1 − t / √(2 + t²) = 0.074. Unpaired, p would be 0.8.
+    assert "| snobfit − grid | -2.0 (p = 0.07) |" in page
+    assert "| tpe − grid | +0.0 |" in page
+    assert "| the paper's SNOBFIT − its grid | -0.9 |" in page

@@ -84,14 +84,14 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="a small version, to check that all runs")
     parser.add_argument("--page-only", action="store_true", help="write the page from what has finished")
     options = parser.parse_args()
-    if options.data is None:
-        print("No --data: skipping the faces, Yeast and Music.", file=sys.stderr)
-    elif not all((options.data / name).is_dir() for name in ("mulan", "yale")):
+    if options.data and not all((options.data / name).is_dir() for name in ("mulan", "yale")):
         parser.error(f"{options.data} must hold the folders mulan and yale")
     # A quick run's records must never pass for the full run's.
     out = (options.out / "quick" if options.quick else options.out).absolute()
     setup = Setup(out, options.data and options.data.absolute(), 6 if options.quick else None)
     if not options.page_only:
+        if options.data is None:
+            print("No --data: skipping the faces, Yeast and Music.", file=sys.stderr)
         _run_all(setup, plan(options.quick, options.data is not None), options.jobs)
     print(write_page(out, options.page or out / "reproduction.md"))
 

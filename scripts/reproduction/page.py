@@ -1,5 +1,6 @@
 """The page of results: the paper's figures beside ours, and what follows from them."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import jinja2
@@ -136,26 +137,28 @@ def _header(first: str) -> list[str]:
     ]
 
 
+def _paired(runs: pd.DataFrame, studies: Iterable[str]) -> pd.DataFrame:
+    """Label errors, a column a study, on the masks that all of them have run."""
+    return runs[runs.study.isin(studies)].pivot_table("labels", ["share", "repetition"], "study").dropna()
+
+
+def _t_tests(paired: pd.DataFrame, first: str, second: str) -> list[str]:
+    """The mean difference at each share, with its p-value."""
+    cells = []
+    for _, each in paired.groupby("share"):
+        differences = each[first] - each[second]
+        test = f" (p = {ttest_rel(each[first], each[second]).pvalue:.1g})" if differences.std() > 0 else ""
+        cells.append(f"{differences.mean():+z.1f}{test}")
+    return cells
+
+
 def _multilabel(data: str, runs: pd.DataFrame) -> dict[str, object]:
     rows = [[study, *_errors(data, study, each)] for study, each in _in_order(runs, "study")]
-    paired = (
-        runs[runs.study.isin(np.ravel(_COMPARED))]
-        .pivot_table("labels", ["share", "repetition"], "study")
-        .dropna()
-    )
+    paired = _paired(runs, np.ravel(_COMPARED))
     shares, theirs = paired.index.unique("share"), published.MULTILABEL["labels"][data]
     means, places = paired.groupby("share").mean(), [published.SHARES.index(share) for share in shares]
 
-    def test(first: pd.Series, second: pd.Series) -> str:
-        varies = (first - second).std() > 0
-        return f"{(first - second).mean():+.1f}" + (
-            f" (p = {ttest_rel(first, second).pvalue:.1g})" if varies else ""
-        )
-
-    differences = [
-        [f"{first} − {second}", *(test(paired.loc[s, first], paired.loc[s, second]) for s in shares)]
-        for first, second in _COMPARED
-    ]
+    differences = [[f"{first} − {second}", *_t_tests(paired, first, second)] for first, second in _COMPARED]
     for name, ours, figures in [
         ("JLR − the paper's JLR", means["JLR"], np.array(theirs["JLR"])),
         (f"{_ON_LABELS} − the paper's JLR", means[_ON_LABELS], np.array(theirs["JLR"])),
@@ -170,11 +173,21 @@ def _multilabel(data: str, runs: pd.DataFrame) -> dict[str, object]:
 
 
 def _search(runs: pd.DataFrame) -> dict[str, object] | None:
+    if not set(_SEARCHES) <= set(runs.study):
+        return None
     runs = runs[runs.repetition.isin(runs[runs.study == "tpe"].repetition)]
-    rows = [
-        [name, *_errors("music", name, each), f"{each.trials.mean():,.0f}", f"{each.seconds.mean():.0f}"]
-        for study, name in _SEARCHES.items()
-        if len(each := runs[runs.study == study])
-    ]
-    table = markdown([*_header(""), "trials", "CPU seconds"], rows)
-    return {"table": table, "repetitions": runs.repetition.nunique()} if rows else None
+    paired, rows, differences = _paired(runs, _SEARCHES), [], []
+    for study, name in _SEARCHES.items():
+        each = runs[runs.study == study]
+        effort = f"{each.trials.mean():,.0f}", f"{each.seconds.mean():.0f}"
+        rows.append([name, *_errors("music", name, each), *effort])
+        if study != "grid":
+            differences.append([f"{name} − grid", *_t_tests(paired, study, "grid")])
+    shares, theirs = paired.index.unique("share"), published.MULTILABEL["labels"]["music"]
+    gains = dict(zip(published.SHARES, np.subtract(theirs["snobfit"], theirs["grid"]), strict=True))
+    differences.append(["the paper's SNOBFIT − its grid", *(f"{gains[share]:+.1f}" for share in shares)])
+    return {
+        "table": markdown([*_header(""), "trials", "CPU seconds"], rows),
+        "differences": markdown(["Label error", *(f"{share}%" for share in shares)], differences),
+        "repetitions": runs.repetition.nunique(),
+    }
