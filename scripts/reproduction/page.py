@@ -142,6 +142,11 @@ def _paired(runs: pd.DataFrame, studies: Iterable[str]) -> pd.DataFrame:
     return runs[runs.study.isin(studies)].pivot_table("labels", ["share", "repetition"], "study").dropna()
 
 
+def _published_label_errors(data: str, shares: pd.Index) -> pd.DataFrame:
+    """A row a share, and a column a method."""
+    return pd.DataFrame(published.MULTILABEL["labels"][data], published.SHARES).loc[shares]
+
+
 def _t_tests(paired: pd.DataFrame, first: str, second: str) -> list[str]:
     """The mean difference at each share, with its p-value."""
     cells = []
@@ -155,16 +160,16 @@ def _t_tests(paired: pd.DataFrame, first: str, second: str) -> list[str]:
 def _multilabel(data: str, runs: pd.DataFrame) -> dict[str, object]:
     rows = [[study, *_errors(data, study, each)] for study, each in _in_order(runs, "study")]
     paired = _paired(runs, np.ravel(_COMPARED))
-    shares, theirs = paired.index.unique("share"), published.MULTILABEL["labels"][data]
-    means, places = paired.groupby("share").mean(), [published.SHARES.index(share) for share in shares]
+    shares, means = paired.index.unique("share"), paired.groupby("share").mean()
+    theirs = _published_label_errors(data, shares)
 
     differences = [[f"{first} − {second}", *_t_tests(paired, first, second)] for first, second in _COMPARED]
     for name, ours, figures in [
-        ("JLR − the paper's JLR", means["JLR"], np.array(theirs["JLR"])),
-        (f"{_ON_LABELS} − the paper's JLR", means[_ON_LABELS], np.array(theirs["JLR"])),
-        ("auto − the paper's best of any method", means["auto"], np.min([*theirs.values()], axis=0)),
+        ("JLR − the paper's JLR", means["JLR"], theirs["JLR"]),
+        (f"{_ON_LABELS} − the paper's JLR", means[_ON_LABELS], theirs["JLR"]),
+        ("auto − the paper's best of any method", means["auto"], theirs.min(axis=1)),
     ]:
-        differences.append([name, *(f"{each:+.2f}" for each in ours - figures[places])])
+        differences.append([name, *(f"{each:+.2f}" for each in ours - figures)])
     return {
         "table": markdown(_header(data.title()), rows),
         "differences": markdown([f"{data.title()}, label error", *(f"{s}%" for s in shares)], differences),
@@ -183,9 +188,10 @@ def _search(runs: pd.DataFrame) -> dict[str, object] | None:
         rows.append([name, *_errors("music", name, each), *effort])
         if study != "grid":
             differences.append([f"{name} − grid", *_t_tests(paired, study, "grid")])
-    shares, theirs = paired.index.unique("share"), published.MULTILABEL["labels"]["music"]
-    gains = dict(zip(published.SHARES, np.subtract(theirs["snobfit"], theirs["grid"]), strict=True))
-    differences.append(["the paper's SNOBFIT − its grid", *(f"{gains[share]:+.1f}" for share in shares)])
+    shares = paired.index.unique("share")
+    theirs = _published_label_errors("music", shares)
+    gains = theirs["snobfit"] - theirs["grid"]
+    differences.append(["the paper's SNOBFIT − its grid", *(f"{each:+.1f}" for each in gains)])
     return {
         "table": markdown([*_header(""), "trials", "CPU seconds"], rows),
         "differences": markdown(["Label error", *(f"{share}%" for share in shares)], differences),
