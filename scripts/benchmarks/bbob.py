@@ -17,7 +17,7 @@ import scipy.optimize
 from threadpoolctl import threadpool_limits
 
 import tuner
-from benchmarks import records
+from benchmarks import records, smac_peer
 from solvers.arrays import Array
 
 RECORDED = Path(__file__).parent / "recorded" / "bbob-peers.jsonl"
@@ -115,14 +115,23 @@ def _lq_cma(problem: Problem) -> None:
         cma.fmin_lq_surr2(problem, start, 2.0, options)
 
 
+def _smac(problem: Problem) -> None:
+    def objective(point: dict[str, float]) -> float:
+        return problem(np.array([point[name] for name in sorted(point)]))
+
+    space = smac_peer.cube(problem.dimension, _BOUND)
+    smac_peer.minimize(objective, space, problem.budget, problem.seed, model="process")
+
+
 PEERS: dict[str, Callable[[Problem], None]] = {
     "COBYQA": _cobyqa,
     "lq-CMA": _lq_cma,
     "NGOpt": _nevergrad,
     "TPE": partial(_optuna, optuna.samplers.TPESampler),
     "GPSampler": partial(_optuna, optuna.samplers.GPSampler),
+    "SMAC3": _smac,
 }
-_SEQUENTIAL = ["COBYQA", "lq-CMA"]  # they cannot use four workers
+_SEQUENTIAL = ["COBYQA", "lq-CMA", "SMAC3"]  # they are not run with four workers
 
 
 def measure(
@@ -156,11 +165,10 @@ def report(runs: list[records.Record], method: str) -> None:
     functions = logs.index.get_level_values("function")
     for title, chosen in [("development", DEVELOPMENT), ("held out", HELD_OUT)]:
         for setting, part in logs[functions.isin(chosen)].groupby("setting"):
-            ratios = (
-                np.exp(part.rsub(part[method], axis=0).groupby(["dimension", "trials"]).mean())
-                .drop(columns=method)
-                .dropna(axis=1, how="all")
-            )
+            differences = part.rsub(part[method], axis=0).groupby(["dimension", "trials"])
+            # A peer counts in the groups where it ran on every function.
+            means = differences.mean().where(differences.count().eq(differences.size(), axis=0))
+            ratios = np.exp(means).drop(columns=method).dropna(axis=1, how="all")
             best = ratios.max(axis=1)
             print(f"\n{title}, {setting}: {method}'s regret over each peer's\n{ratios.round(2)}")
             print(

@@ -1,4 +1,4 @@
-"""Real tuning problems with mixed and conditional spaces, under `auto` and under Optuna's samplers."""
+"""Real tuning problems with mixed and conditional spaces, under `auto`, Optuna's samplers and SMAC3."""
 
 import argparse
 import itertools
@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 import optuna
 import pandas as pd
-from sklearn import datasets, decomposition, kernel_ridge, preprocessing, svm
+from sklearn import datasets, decomposition, kernel_ridge, linear_model, preprocessing, svm
 from sklearn.pipeline import make_pipeline
 from threadpoolctl import threadpool_limits
 
 import tuner
-from benchmarks import records, switching, tuning
+from benchmarks import records, smac_peer, switching, tuning
 from tuner.distributions import to_optuna
 from tuner.multiview.stages.convex.objective import ConvexObjective
 from tuner.multiview.stages.convex.penalties import PenaltySpace
@@ -26,6 +26,9 @@ SAMPLERS: dict[str, Any] = {
     "GPSampler": optuna.samplers.GPSampler,
     "random": optuna.samplers.RandomSampler,
 }
+
+PEERS = [*SAMPLERS, "SMAC3"]
+RECORDED = Path(__file__).parent / "recorded" / "problems-peers.jsonl"
 
 _TRIALS = 40
 
@@ -68,9 +71,36 @@ def pipeline(trial: optuna.Trial) -> float:
     return 1 - model.fit(data["TRAIN_X"], data["TRAIN_Y"]).score(data["TEST_X"], data["TEST_Y"])
 
 
-def jlr(folder: Path) -> Callable[[optuna.Trial], float]:
-    """Our own objective on one fold of Music, without its opening ladder."""
-    validation = tuning.hold_out(folder, "music")
+def weighted_inputs(trial: optuna.Trial) -> float:
+    """Kernel ridge regression of Friedman's first function, with a weight for each of its ten inputs."""
+    inputs, outputs = datasets.make_friedman1(500, noise=0.5, random_state=0)
+    inputs = (inputs - 0.5) * [trial.suggest_float(f"weight_{k}", 0.03, 3, log=True) for k in range(10)]
+    model = kernel_ridge.KernelRidge(trial.suggest_float("alpha", 1e-6, 1e2, log=True), **_kernel(trial))
+    return 1 - model.fit(inputs[:200], outputs[:200]).score(inputs[200:], outputs[200:])
+
+
+def descent(trial: optuna.Trial) -> float:
+    """Five epochs of stochastic gradient descent on the digits, with a choice of loss, penalty and schedule."""
+    data = switching.OBJECTIVES
+    settings: dict[str, Any] = {
+        "loss": trial.suggest_categorical("loss", ["hinge", "log_loss", "modified_huber", "squared_error"]),
+        "penalty": trial.suggest_categorical("penalty", ["l2", "elasticnet"]),
+        "alpha": trial.suggest_float("alpha", 1e-7, 10, log=True),
+        "learning_rate": trial.suggest_categorical("schedule", ["constant", "invscaling"]),
+        "eta0": trial.suggest_float("rate", 1e-6, 10, log=True),
+        "average": trial.suggest_categorical("average", [False, True]),
+    }
+    if settings["penalty"] == "elasticnet":
+        settings["l1_ratio"] = trial.suggest_float("l1_ratio", 0, 1)
+    if settings["learning_rate"] == "invscaling":
+        settings["power_t"] = trial.suggest_float("power", 0.1, 1)
+    model = linear_model.SGDClassifier(**settings, max_iter=5, tol=None, random_state=0)
+    return 1 - model.fit(data["TRAIN_X"], data["TRAIN_Y"]).score(data["TEST_X"], data["TEST_Y"])
+
+
+def jlr(folder: Path, name: str) -> Callable[[optuna.Trial], float]:
+    """Our own objective on one fold, without its opening ladder."""
+    validation = tuning.hold_out(folder, name)
     objective = ConvexObjective(validation, PenaltySpace(validation.data, "JLR", True), True)
     ranges: dict[str, Any] = {name: to_optuna(each) for name, each in objective.penalties.space.items()}
     return lambda trial: objective(
@@ -84,10 +114,31 @@ def problems(folder: Path) -> dict[str, Callable[[optuna.Trial], float]]:
         return 1 - switching.OBJECTIVES[name](trial)
 
     written_for_optuna = {name: partial(error, name) for name in ("classifier", "layers", "iterative")}
-    return {**written_for_optuna, "regression": regression, "pipeline": pipeline, "JLR": jlr(folder)}
+    return {
+        **written_for_optuna,
+        **{each.__name__: each for each in (regression, pipeline, weighted_inputs, descent)},
+        **{f"JLR on {name}": jlr(folder, name) for name in ("music", "cancer")},
+    }
+
+
+smac_space = cache(smac_peer.space_of)
+
+
+def _under_smac(objective: Callable[[optuna.Trial], float], seed: int) -> float:
+    study = optuna.create_study(pruner=optuna.pruners.NopPruner())
+
+    def value(point: dict[str, Any]) -> float:
+        study.enqueue_trial(point)
+        study.optimize(objective, 1, catch=[ValueError])
+        # Its forest takes logs, which a failure or a huge loss would spoil. No useful model's loss is above 1.
+        return min(2.0 if study.trials[-1].value is None else study.trials[-1].value, 2.0)
+
+    return smac_peer.minimize(value, smac_space(objective), _TRIALS, seed, model="forest")
 
 
 def measure(objective: Callable[[optuna.Trial], float], method: str, seed: int) -> records.Record:
+    if method == "SMAC3":
+        return {"best": _under_smac(objective, seed)}
     if method not in SAMPLERS:
         return {"best": tuner.optimize(objective, None, method, _TRIALS, seed=seed, pruner="none").best_value}
     study = optuna.create_study(sampler=SAMPLERS[method](seed=seed), pruner=optuna.pruners.NopPruner())
@@ -99,7 +150,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True)
     parser.add_argument("--out", type=Path, default=Path("benchmark-output"))
-    parser.add_argument("--methods", nargs="+", default=["auto", *SAMPLERS])
+    parser.add_argument("--methods", nargs="+", default=["auto", *PEERS])
     parser.add_argument("--seeds", type=int, default=10)
     options = parser.parse_args()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
@@ -108,11 +159,8 @@ def main() -> None:
     objectives, runs = problems(options.data), []
     for method, seed, problem in itertools.product(options.methods, range(options.seeds), objectives):
         key = {"problem": problem, "method": method, "seed": seed}
-        runs.append(
-            records.measured(
-                options.out / "problems.jsonl", key, partial(measure, objectives[problem], method, seed)
-            )
-        )
+        path = RECORDED if method in PEERS else options.out / "problems.jsonl"
+        runs.append(records.measured(path, key, partial(measure, objectives[problem], method, seed)))
     best = pd.DataFrame(runs).pivot_table("best", ["problem", "seed"], "method", sort=False)
     print(best.groupby("problem", sort=False).mean().round(4))
     print("mean rank:", np.round(best.rank(axis=1).mean(), 2).to_dict())
