@@ -14,13 +14,14 @@ from numbers import Integral
 
 import numpy as np
 
+from solvers import cells
 from solvers.arrays import Array, inner
 from solvers.inputs import require_positive
-from solvers.iterate import Iterate
+from solvers.iterate import Factors, Iterate
 from solvers.pace import Pace
 from solvers.problem import Problem
+from solvers.routes import Route, cheapest_route
 from solvers.spectral import estimate_norm
-from solvers.thresholding import Thresholder
 
 _RELAXATION = 1.7  # 1 is plain ADMM and 2 the limit of stability; 1.5 to 1.8 usually saves iterations
 _LARGEST_MU = 1e12  # keeps a schedule's geometric growth finite
@@ -33,6 +34,7 @@ _PACE_GAIN = 1.4  # μ over ‖ΔG‖/‖ΔX‖, once convergence is slow
 _LARGEST_PACE_FACTOR = 2  # a change follows the pace only this far, since the pace is noisy
 _LARGEST_BALANCE_DROP = 10  # the first iterates say little about the final sizes
 _FARTHEST_BELOW_BALANCE = 30
+_CANCELLED = 0.01  # a difference of squares that leaves less has lost too many digits
 _SHORTEST_ADAPTATION_WAIT = 2  # steps
 _ADAPTATION_WAIT_GROWTH = 1.25  # ever rarer changes leave long runs at a fixed μ, which convergence needs
 
@@ -72,14 +74,15 @@ class Schedule:
 
 class Admm:
     def __init__(self, problem: Problem, start: Iterate, tol: float, schedule: Schedule | None) -> None:
-        self._problem, self._schedule = problem, schedule
+        self._problem, self._schedule, self._tol = problem, schedule, tol
         self._intercept = start.intercept
-        self._factors = {b.view: start.block(b.view, b.rows, problem.shape[1]) for b in problem.blocks}
-        self._thresholders = {view: Thresholder(part, tol) for view, part in self._factors.items()}
-        self._dense = {view: part.astype(problem.dtype).dense() for view, part in self._factors.items()}
+        # The blocks, or None while only the route knows them.
+        self._known: Factors | None = {
+            b.view: start.block(b.view, b.rows, problem.shape[1]) for b in problem.blocks
+        }
+        self._route: Route | None = None
         self._z = start.prediction(problem)
-        self._residual = np.empty_like(self._z)
-        self._u = np.empty_like(self._z)
+        self._target, self._u = np.empty_like(self._z), np.empty_like(self._z)
         if start.dual is None:
             problem.gradient(self._z, out=self._u)
         else:
@@ -96,8 +99,7 @@ class Admm:
 
     def step(self, slow: bool) -> None:
         if self._schedule is None:
-            self._update_blocks()
-            self._update_cells(_RELAXATION, update_multiplier=True)
+            self._update_cells(self._fit_blocks(), self._u, _RELAXATION)
             self._steps += 1
             if self._steps >= self._next_adaptation:
                 self._adapt_mu(slow)
@@ -106,8 +108,8 @@ class Admm:
                 )
             return
         for sweep in range(self._schedule.inner):
-            self._update_blocks()
-            self._update_cells(1.0, update_multiplier=sweep == self._schedule.inner - 1)
+            is_last = sweep == self._schedule.inner - 1
+            self._update_cells(self._fit_blocks(), self._u if is_last else self._u.copy(), 1.0)
         self._set_mu(min(self._mu * self._schedule.rho, _LARGEST_MU))
 
     def _first_mu(self, gradient: Array) -> float:
@@ -124,60 +126,55 @@ class Admm:
         If convergence is slow, go lower while the blocks move more than G. That is the case when two
         blocks have nearly the same penalty, since rank then passes between them at a pace of 1/μ.
         """
-        primal = self._z
-        if self._problem.intercept:
-            primal = np.subtract(self._z, self._intercept[:, None], out=self._residual, casting="same_kind")
         dual_size = self._mu * math.sqrt(inner(self._u, self._u))
         if dual_size == 0:
             return
-        primal_size = math.sqrt(inner(primal, primal))
+        primal_size = self._size_about_the_intercept()
         self._balanced = 1 / (
             primal_size / (_BALANCE_GAIN * dual_size) + _CURVATURE_OVER_MU / self._curvature
         )
-        pace = self._pace.ratio(self._mu, self._u, self._dense.values())
-        if pace is None or not slow:
+        pace = self._pace.ratio(self._mu, self._u, self._factors()) if slow else None
+        if pace is None:
             self._set_mu(max(self._balanced, self._mu / _LARGEST_BALANCE_DROP))
         else:
             halfway = math.sqrt(_PACE_GAIN * pace / self._mu)  # to the target, on a log scale
             moved = self._mu * min(max(halfway, 1 / _LARGEST_PACE_FACTOR), _LARGEST_PACE_FACTOR)
             self._set_mu(min(max(moved, self._balanced / _FARTHEST_BELOW_BALANCE), self._balanced))
 
-    def _update_blocks(self) -> None:
-        """Fit each block in turn to what the others leave of Z − U; keep the rest as the residual."""
-        residual = np.subtract(self._z, self._u, out=self._residual)
-        for block in self._problem.blocks[1:]:
-            residual[block.rows] -= self._dense[block.view]
-        if self._problem.intercept:
-            # Thresholding keeps rows centred, so the intercept takes the whole mean.
-            self._intercept = residual.mean(axis=1)
-            residual -= self._intercept[:, None]
-        for index, block in enumerate(self._problem.blocks):
-            target, dense = residual[block.rows], self._dense[block.view]
-            if index:
-                target += dense
-            part = self._factors[block.view] = self._thresholders[block.view](
-                target, block.penalty / self._mu
+    def _size_about_the_intercept(self) -> float:
+        """‖Z − b‖. Z − U has the row means b, and U's are next to zero."""
+        whole = inner(self._z, self._z)
+        rest = whole - self._problem.shape[1] * inner(self._intercept, self._intercept)
+        if rest < _CANCELLED * whole:
+            rest = sum(
+                inner(row - mean, row - mean) for row, mean in zip(self._z, self._intercept, strict=True)
             )
-            target -= np.matmul(part.left, part.right, out=dense)
+        return math.sqrt(rest)
 
-    def _update_cells(self, relaxation: float, update_multiplier: bool) -> None:
-        """Z = prox of the loss at V = M + U, and U = V − Z, with the prediction M over-relaxed."""
-        problem = self._problem
-        for segment, (y, observed, z, u, v) in problem.chunks(self._z, self._u, self._residual):
-            # The residual is Z − U − M, so V = Z + U − relaxation·(residual + U).
-            v += u
-            v *= -relaxation
-            v += u
-            v += z
-            pull = u if update_multiplier else np.empty_like(u)
-            segment.loss.pull(v, y, segment.weight / self._mu, guess=z, out=pull)
-            problem.restrict(segment, pull, observed, 1 / self._mu)
-            np.subtract(v, pull, out=z)
+    def _fit_blocks(self) -> Array:
+        """The sum of the blocks, fitted to Z − U."""
+        ranks = self._route.ranks if self._route else [part.rank for part in self._factors().values()]
+        cheapest = cheapest_route(self._problem, ranks)
+        if not isinstance(self._route, cheapest):
+            start, self._route = self._factors(), None  # frees its arrays first
+            self._route = cheapest(self._problem, start, self._tol)
+        self._known = None
+        self._intercept = cells.aim(self._problem, self._z, self._u, self._target)
+        return self._route.fit(self._target, self._mu)
+
+    def _update_cells(self, fitted: Array, u: Array, relaxation: float) -> None:
+        cells.update(self._problem, self._z, u, fitted, self._intercept, self._mu, relaxation)
+
+    def _factors(self) -> Factors:
+        if self._known is None:
+            self._known = self._route.factors() if self._route else {}
+        return self._known
 
     def _set_mu(self, mu: float) -> None:
         self._u *= self._mu / mu
         self._mu = mu
 
     def iterate(self) -> Iterate:
-        dual: Array = np.multiply(self._u, self._mu, out=self._residual)
-        return Iterate(dict(self._factors), self._intercept, dual, self._balanced or self._mu)
+        factors = self._factors()  # before the target's array is put to another use
+        dual = np.multiply(self._u, self._mu, out=self._target)
+        return Iterate(factors, self._intercept, dual, self._balanced or self._mu)

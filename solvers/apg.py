@@ -29,7 +29,9 @@ class Apg:
     def __init__(self, problem: Problem, start: Iterate, tol: float) -> None:
         self._problem = problem
         self._factors = {b.view: start.block(b.view, b.rows, problem.shape[1]) for b in problem.blocks}
-        self._thresholders = {view: Thresholder(part, tol) for view, part in self._factors.items()}
+        self._thresholders = {
+            view: Thresholder.starting_at(part, tol) for view, part in self._factors.items()
+        }
         self._current = [part.astype(problem.dtype).dense() for part in self._factors.values()]
         self._current.append(start.intercept[:, None].astype(problem.dtype))
         self._ahead = self._current

@@ -11,6 +11,8 @@ Array = NDArray[Any]
 _BRACKET_FACTOR = 8
 _BRACKET_GROWTHS = 20  # reaches roots up to 1e18 away
 _BISECTIONS = 56  # the 53 bits of a float64, and 3 for the last growth
+_CELLS_AT_ONCE = 100_000
+_STRIP = 256  # rows
 _SMALLEST_NORM = 1e-30  # stands in for zero in a division, and fits in float32
 
 
@@ -35,9 +37,24 @@ def increasing_root(function: Callable[[Array], Array], guess: Array) -> Array:
     return (near + far) / 2
 
 
+def copy_transposed(matrix: Array, out: Array) -> None:
+    """In strips that fit the cache, which NumPy's own copy ignores."""
+    for start in range(0, len(matrix), _STRIP):
+        out[:, start : start + _STRIP] = matrix[start : start + _STRIP].T
+
+
 def inner(first: Array, second: Array) -> float:
     """The Frobenius inner product."""
     return float(np.vdot(first, second))
+
+
+def gram_in_float64(rows: Array) -> Array:
+    """rows @ rows.T, without a float64 copy of the whole."""
+    gram, step = np.zeros((len(rows), len(rows))), max(_CELLS_AT_ONCE // max(len(rows), 1), len(rows) // 2)
+    for start in range(0, rows.shape[1], step):
+        part = rows[:, start : start + step].astype(np.float64, copy=False)
+        gram += part @ part.T
+    return gram
 
 
 def row_norms(matrix: Array) -> Array:

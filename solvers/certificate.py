@@ -8,9 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.arrays import Array
+from solvers.arrays import Array, inner
 from solvers.iterate import Iterate
-from solvers.problem import Block, Problem
+from solvers.losses import Squared
+from solvers.problem import CHUNK_CELLS, Block, Problem, Segment
 from solvers.spectral import bound_norm, estimate_norm
 
 _TOL_OVER_SLACK = 20  # loose norm bounds widen the gap, so they get only a small part of the tolerance
@@ -46,19 +47,25 @@ def _bounds(problem: Problem, iterate: Iterate, floor: float, slack: float | Non
         problem.gradient(dual, out=dual)
     else:
         dual[:] = iterate.dual
-    for segment, (y, observed, slope) in problem.chunks(dual):
+    # It meets the element-wise conditions but for rounding, which only a proof must mind.
+    for segment, (y, observed, slope) in () if slack is None else problem.chunks(dual):
         np.multiply(segment.loss.feasible(slope / segment.weight, y), segment.weight, out=slope)
         problem.restrict(segment, slope, observed)
     # From here on entries only shrink towards zero, which keeps every element-wise condition.
     if problem.intercept:
-        _balance_signs(dual)
+        step = max(CHUNK_CELLS // problem.shape[1], 1)
+        for start in range(0, len(dual), step):
+            _balance_signs(dual[start : start + step])
     _shrink_to_penalties(dual, problem.blocks, [part.left for part in factors], slack)
 
-    lower = -sum(
-        segment.weight * float((segment.loss.conjugate(slope / segment.weight, y) * observed).sum())
-        for segment, (y, observed, slope) in problem.chunks(dual)
-    )
+    lower = -sum(_conjugate(segment, *cells) for segment, cells in problem.chunks(dual))
     return Bounds(objective, max(objective - lower, 0.0) / max(abs(objective), floor))
+
+
+def _conjugate(segment: Segment, y: Array, observed: Array, slope: Array) -> float:
+    if isinstance(segment.loss, Squared):
+        return inner(slope, y) + inner(slope, slope) / (2 * segment.weight)
+    return segment.weight * float((segment.loss.conjugate(slope / segment.weight, y) * observed).sum())
 
 
 def _shrink_to_penalties(dual: Array, blocks: list[Block], hints: list[Array], slack: float | None) -> None:
@@ -81,10 +88,10 @@ def _shrink_to_penalties(dual: Array, blocks: list[Block], hints: list[Array], s
 
 def _balance_signs(dual: Array) -> None:
     """Make each row sum to zero by scaling down its heavier sign."""
-    positive = np.maximum(dual, 0)
+    positive, ones = np.maximum(dual, 0), np.ones(dual.shape[1], dual.dtype)
     dual -= positive
-    up, down = positive.sum(axis=1, keepdims=True), -dual.sum(axis=1, keepdims=True)
+    up, down = positive @ ones, -(dual @ ones)  # much faster than sums, where rows are short
     level, tiny = np.minimum(up, down), np.finfo(dual.dtype).tiny
-    positive *= level / np.maximum(up, tiny)
-    dual *= level / np.maximum(down, tiny)
+    positive *= (level / np.maximum(up, tiny))[:, None]
+    dual *= (level / np.maximum(down, tiny))[:, None]
     dual += positive

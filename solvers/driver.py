@@ -102,6 +102,7 @@ def solve(
     """
     _check_options(method, tol, max_iter, schedule)
     problem = Problem(views, penalties, intercept)
+    del views  # the problem has its own copy, and the caller may be done with them
     iterate = _cold_start(problem) if warm_start is None else _warm_start(problem, warm_start)
 
     def start(working: Problem, at: Iterate) -> Algorithm:
@@ -126,7 +127,7 @@ def solve(
             bounds = certificate.certify(problem, iterate, floor, tol)
             if bounds.gap <= tol or n_iter == max_iter:
                 break
-        progress.record(bounds.gap)
+        progress.record(bounds)
         if progress.stalled and working is not problem:
             working, algorithm = problem, start(problem, iterate)
 
@@ -183,8 +184,11 @@ class _Progress:
         self.wait, self.hopeful, self.slow = first_wait, False, False
         self._tol, self._done = tol, 0
         self._gaps: list[float] = []
+        self._objectives: list[float] = []
 
-    def record(self, gap: float) -> None:
+    def record(self, bounds: certificate.Bounds) -> None:
+        gap = bounds.gap
+        self._objectives.append(bounds.objective)
         needed, previous = float(self.wait), self._gaps[-1] if self._gaps else 1.0
         if self._tol < gap < previous:
             needed *= math.log(gap / self._tol) / math.log(previous / gap)
@@ -202,7 +206,11 @@ class _Progress:
     @property
     def stalled(self) -> bool:
         earlier, recent = self._gaps[:-_STALLED_CHECKS], self._gaps[-_STALLED_CHECKS:]
-        return bool(earlier) and not min(recent) < _STALLED_SHARE * min(earlier)
+        if not earlier or min(recent) < _STALLED_SHARE * min(earlier):
+            return False
+        # The gap also rests while rank passes from block to block, but then the objective falls.
+        before = min(self._objectives[:-_STALLED_CHECKS])
+        return not self._objectives[-1] < before - (1 - _STALLED_SHARE) * self._tol * abs(before)
 
 
 def _check_options(method: str, tol: float, max_iter: int, schedule: Schedule | None) -> None:

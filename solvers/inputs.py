@@ -62,17 +62,28 @@ class View:
     ) -> None:
         if np.iscomplexobj(data):
             raise ValueError("a view must hold real numbers, not complex ones")
-        self.data: Array = np.ma.filled(np.asanyarray(data, dtype=np.float64), np.nan)
+        # Large tables are often float32 to save memory, which a float64 copy would undo.
+        dtype = np.float32 if isinstance(data, np.ndarray) and data.dtype == np.float32 else np.float64
+        self._cells: Array = np.ma.filled(np.asanyarray(data, dtype=dtype), np.nan)
         self.loss = loss
         self.weight = require_positive("a view's weight", weight)
-        if self.data.ndim != 2 or self.data.size == 0:
-            raise ValueError(f"a view must be a non-empty samples × features array, not {self.data.shape}")
-        if np.isinf(self.data).any():
-            row, column = np.argwhere(np.isinf(self.data))[0]
+        if self._cells.ndim != 2 or self._cells.size == 0:
+            raise ValueError(f"a view must be a non-empty samples × features array, not {self._cells.shape}")
+        if np.isinf(self._cells).any():
+            row, column = np.argwhere(np.isinf(self._cells))[0]
             raise ValueError(f"infinite value in row {row}, column {column}; write missing cells as NaN")
-        self.censored = None if censored is None else _sides(np.asarray(censored), self.data)
+        self.censored = None if censored is None else _sides(np.asarray(censored), self._cells)
         self.noise = require_positive("a view's noise", noise)
         columns_by_loss(self)
+
+    @property
+    def data(self) -> Array:
+        self._cells = self._cells.astype(np.float64, copy=False)
+        return self._cells
+
+    @data.setter
+    def data(self, cells: Array) -> None:
+        self._cells = cells
 
 
 def _sides(censored: Array, data: Array) -> Array | None:
@@ -94,7 +105,7 @@ def columns_by_loss(view: View) -> list[tuple[CellLoss, list[int]]]:
 
 
 def _columns_by_given_loss(view: View) -> list[tuple[CellLoss, list[int]]]:
-    width = view.data.shape[1]
+    width = view._cells.shape[1]
     if isinstance(view.loss, str) or not isinstance(view.loss, Sequence | np.ndarray):
         return [(resolve(view.loss), list(range(width)))]
     if len(view.loss) != width:

@@ -36,9 +36,12 @@ class LowRank:
         return float(row_norms(self.left.T) @ row_norms(self.right))
 
 
+Factors = dict[int | None, LowRank]  # by view; None is the shared block
+
+
 @dataclass(frozen=True)
 class Iterate:
-    factors: dict[int | None, LowRank]  # by view; None is the shared block
+    factors: Factors
     intercept: Array
     dual: Array | None = None  # the multiplier G, which tends to the loss's gradient
     mu: float | None = None

@@ -149,7 +149,7 @@ class Logistic(CellLoss):
             raise ValueError(f"the logistic loss needs labels 0/1 or ±1, but found {data[other][0]:g}")
         if (has_zero.any(axis=1) & has_minus_one.any(axis=1)).any():
             raise ValueError("a logistic column holds both 0 and -1; write missing labels as NaN")
-        return (data == 1).astype(np.float64)
+        return data == 1
 
     def inverse_gradient(self, slope: Array, y: Array) -> Array:
         return np.clip(logit(np.clip(y + slope, 0, 1)), -_CERTAIN_LOG_ODDS, _CERTAIN_LOG_ODDS)
@@ -182,7 +182,7 @@ class Logistic(CellLoss):
 
 def _observed_mean(y: Array, observed: Array, default: float) -> Array:
     counts = observed.sum(axis=1)
-    return np.where(counts > 0, y.sum(axis=1) / np.maximum(counts, 1), default)
+    return np.where(counts > 0, y.sum(axis=1, dtype=np.float64) / np.maximum(counts, 1), default)
 
 
 BUILT_IN: dict[str, CellLoss] = {"squared": Squared(), "logistic": Logistic()}

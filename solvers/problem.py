@@ -15,11 +15,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import DTypeLike
 
-from solvers.arrays import Array
+from solvers.arrays import Array, copy_transposed, inner
 from solvers.inputs import Penalties, View, columns_by_loss, per_view
-from solvers.losses import CellLoss
+from solvers.losses import CellLoss, Squared
 
-_CHUNK_CELLS = 32_768  # a chunk and its temporaries stay in the L2 cache
+CHUNK_CELLS = 32_768  # a chunk and its temporaries stay in the L2 cache
 
 
 @dataclass(frozen=True)
@@ -40,13 +40,18 @@ class Block:
     penalty: float
     view: int | None
 
+    @property
+    def height(self) -> int:
+        return self.rows.stop - self.rows.start
+
 
 class Problem:
     def __init__(self, views: Sequence[View], penalties: Penalties, intercept: bool) -> None:
         _check_views(views)
         self.intercept = intercept
-        self.shape = (sum(view.data.shape[1] for view in views), len(views[0].data))
-        self.targets: Array = np.empty(self.shape)
+        self.shape = (sum(view._cells.shape[1] for view in views), len(views[0]._cells))
+        self.dtype: np.dtype = np.dtype(np.float64)  # of the arithmetic; the targets may have fewer digits
+        self.targets: Array = np.empty(self.shape, np.result_type(*(view._cells for view in views)))
         self.observed: Array = np.empty(self.shape, dtype=bool)
         self.segments: list[Segment] = []
         self.view_rows: list[slice] = []
@@ -59,13 +64,14 @@ class Problem:
     def _stack(self, view: View) -> None:
         index = len(self.view_rows)
         first = start = self.view_rows[-1].stop if self.view_rows else 0
-        column_rows = np.empty(view.data.shape[1], dtype=np.intp)
+        column_rows = np.empty(view._cells.shape[1], dtype=np.intp)
         for loss, columns in columns_by_loss(view):
             rows = slice(start, start + len(columns))
-            data = view.data.T[columns]
-            self.observed[rows] = ~np.isnan(data)
+            data, is_run = self.targets[rows], columns[-1] - columns[0] == len(columns) - 1
+            copy_transposed(view._cells[:, slice(columns[0], columns[-1] + 1) if is_run else columns], data)
+            np.equal(data, data, out=self.observed[rows])
             try:
-                self.targets[rows] = loss.targets(data, self.observed[rows])
+                data[...] = loss.targets(data, self.observed[rows])
             except ValueError as error:
                 raise ValueError(f"view {index}: {error}") from None
             self.segments.append(Segment(rows, index, loss, view.weight))
@@ -84,24 +90,29 @@ class Problem:
         return blocks
 
     @property
-    def dtype(self) -> np.dtype:
-        return self.targets.dtype
+    def specific_blocks(self) -> list[Block]:
+        return [block for block in self.blocks if block.view is not None]
 
     def astype(self, dtype: DTypeLike) -> "Problem":
         converted = copy.copy(self)
-        converted.targets = self.targets.astype(dtype, copy=False)
+        converted.dtype = np.dtype(dtype)
+        if converted.dtype.itemsize < self.targets.itemsize:
+            converted.targets = self.targets.astype(dtype)
         return converted
 
-    def chunks(self, *matrices: Array) -> Iterator[tuple[Segment, list[Array]]]:
-        """Flat, writable pieces of the targets, the mask and the given matrices, a segment at a time."""
-        flat = [matrix.reshape(-1) for matrix in (self.targets, self.observed, *matrices)]
-        for segment in self.segments:
+    def chunks(
+        self, *matrices: Array, segments: Sequence[Segment] | None = None
+    ) -> Iterator[tuple[Segment, list[Array]]]:
+        """Flat pieces of the targets and the mask, and writable ones of the given matrices, a segment at a time."""
+        targets, *flat = (matrix.reshape(-1) for matrix in (self.targets, self.observed, *matrices))
+        for segment in self.segments if segments is None else segments:
             first, last = segment.rows.start * self.shape[1], segment.rows.stop * self.shape[1]
-            for start in range(first, last, _CHUNK_CELLS):
-                end = min(start + _CHUNK_CELLS, last)
+            for start in range(first, last, CHUNK_CELLS):
+                end = min(start + CHUNK_CELLS, last)
                 loss = segment.loss.of_cells(slice(start - first, end - first))
                 own = segment if loss is segment.loss else replace(segment, loss=loss)
-                yield own, [cells[start:end] for cells in flat]
+                y = targets[start:end].astype(self.dtype, copy=False)
+                yield own, [y, *(cells[start:end] for cells in flat)]
 
     def best_intercept(self) -> Array:
         """The intercept of the model with every block at zero."""
@@ -148,6 +159,11 @@ class Problem:
         """Σ w·loss + α‖S‖₁ at the best S."""
         total = 0.0
         for segment, (y, observed, x) in self.chunks(prediction):
+            if isinstance(segment.loss, Squared):  # the Huber loss, in a tenth of the time
+                slope = (residual := x - y) * segment.weight
+                self.restrict(segment, slope, observed)
+                total += inner(slope, residual) - inner(slope, slope) / (2 * segment.weight)
+                continue
             cells, shifts = self._outliers(segment, x, y, observed)
             if len(cells):
                 x = x.copy()
@@ -162,6 +178,6 @@ def _check_views(views: Sequence[View]) -> None:
         raise TypeError("views must be a list of solvers.View objects")
     if len(views) == 0:
         raise ValueError("at least one view is needed")
-    heights = [len(view.data) for view in views]
+    heights = [len(view._cells) for view in views]
     if len(set(heights)) > 1:
         raise ValueError(f"every view needs the same samples as its rows, but the row counts are {heights}")

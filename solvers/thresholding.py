@@ -10,10 +10,13 @@ References:
     53(2), 2011.
 """
 
+import math
+from typing import Self
+
 import numpy as np
 from scipy.linalg import lapack
 
-from solvers.arrays import Array, row_divisors
+from solvers.arrays import Array, gram_in_float64, row_divisors
 from solvers.iterate import LowRank
 
 # Vectors beyond the last rank let it grow and sharpen the kept ones, but each adds to the cost of a step.
@@ -21,33 +24,47 @@ _SPARE_VECTORS = 10  # at least; the oversampling that Halko et al. suggest is 5
 _SPARE_SHARE = 0.2  # of the rank
 _FULL_BASIS_GROWTH = 1.6  # geometric, so that a much higher rank is reached in few steps
 _SMALLEST_SUBSPACE_SIDE = 64  # below it, the overhead of calls outweighs the flops saved
-_INEXACT_STEP_COST = 1.5  # pays for the extra iterations that subspace steps can cause
+INEXACT_STEP_COST = 1.5  # pays for the extra iterations that subspace steps can cause
 _SMALLEST_CHOLESKY_PIVOT = 1e-3  # Cholesky QR loses orthogonality as the condition number squared
-_EIGH_FLOPS = 30  # times side³, in matrix-product flops: eigh runs far below their speed
+EIGH_FLOPS = 30  # times side³, in matrix-product flops: eigh runs far below their speed
+PASS_FLOPS = 15  # what an element-wise pass costs for a cell, likewise
+THIN_PRODUCT_WIDTH = 25  # a product with few vectors costs as if it had so many more
 
 
 class Thresholder:
-    """Thresholds a slowly changing matrix, by whichever of two routes is cheaper for its shape and rank.
+    """Thresholds a slowly changing matrix, by whichever of two methods is cheaper for its shape and rank.
 
-    The Gram route is exact. The subspace route takes one step of subspace iteration from the last call's
+    The Gram method is exact. The subspace method takes one step of subspace iteration from the last call's
     singular vectors, so it becomes exact as the matrix settles.
     """
 
-    def __init__(self, start: LowRank, accuracy: float) -> None:
-        self._tall = len(start.left) > start.right.shape[1]
-        vectors = start.right if self._tall else start.left.T
-        self._basis: Array = vectors / row_divisors(vectors)  # rows, short side
-        self._rank = start.rank
-        self._accuracy = accuracy
+    def __init__(self, shape: tuple[int, int], basis: Array | None, rank: int, accuracy: float) -> None:
+        """`basis` has likely singular vectors of the short side as rows. None asks for exact answers."""
+        self._tall, self._is_exact = shape[0] > shape[1], basis is None
+        self._basis: Array = np.empty((0, min(shape))) if basis is None else basis
+        self.rank, self._accuracy = rank, accuracy
         self._random = np.random.default_rng(0)
+
+    @classmethod
+    def starting_at(cls, start: LowRank, accuracy: float) -> Self:
+        shape = len(start.left), start.right.shape[1]
+        vectors = start.right if shape[0] > shape[1] else start.left.T
+        return cls(shape, vectors / row_divisors(vectors), start.rank, accuracy)
+
+    @classmethod
+    def for_shape(cls, shape: tuple[int, int], accuracy: float, rank: int) -> Self:
+        """Without vectors to go on from, the first answer is exact."""
+        return cls(shape, np.empty((0, min(shape))), rank, accuracy)
+
+    @classmethod
+    def exact(cls, shape: tuple[int, int], accuracy: float) -> Self:
+        return cls(shape, None, 0, accuracy)
 
     def __call__(self, matrix: Array, threshold: float) -> LowRank:
         wide = matrix.T if self._tall else matrix
-        width = self._rank + max(_SPARE_VECTORS, int(_SPARE_SHARE * self._rank))
-        if self._rank and self._rank == len(self._basis):
-            # No spare was left, so the rank may be much higher.
-            width = max(width, int(_FULL_BASIS_GROWTH * self._rank))
-        if _subspace_is_cheaper(len(wide), wide.shape[1], width):
+        width = subspace_width(self.rank, was_full=self.rank == len(self._basis))
+        gram, subspace = _flops(len(wide), wide.shape[1], width)
+        if subspace < gram and not self._is_exact and self.rank <= len(self._basis):
             short, long = self._by_subspace(wide, threshold, width)
         else:
             self._basis, values = self._left_singular_pairs(wide, threshold)
@@ -55,22 +72,27 @@ class Thresholder:
             long = kept @ wide
         return LowRank(long.T, short) if self._tall else LowRank(short.T, long)
 
+    def left_vectors(self, matrix: Array, count: int) -> Array:
+        """The leading ones as rows, for the matrix of the last call."""
+        vectors = self._basis[:count] @ matrix.T if self._tall else self._basis[:count]
+        return vectors / row_divisors(vectors)
+
     def _by_subspace(self, wide: Array, threshold: float, width: int) -> tuple[Array, Array]:
         fresh = self._random.standard_normal((max(width - len(self._basis), 0), len(wide)))
         basis = np.vstack([self._basis[:width], fresh], dtype=wide.dtype)
-        row_space = _orthonormal_rows(basis @ wide)
+        row_space = orthonormal_rows(basis @ wide)
         projected = row_space @ wide.T
         rotation, values = self._left_singular_pairs(projected, threshold)
         self._basis = rotation @ projected
         self._basis /= row_divisors(self._basis)
         short, _ = self._shrink(values, threshold)
-        return short, (rotation[: self._rank] * values[: self._rank, None]) @ row_space
+        return short, (rotation[: self.rank] * values[: self.rank, None]) @ row_space
 
     def _shrink(self, values: Array, threshold: float) -> tuple[Array, Array]:
         """The kept basis vectors times 1 − τ/σ, and as they are."""
-        self._rank = int(np.count_nonzero(values > threshold))
-        kept = self._basis[: self._rank]
-        return kept * (1 - threshold / values[: self._rank, None]), kept
+        self.rank = int(np.count_nonzero(values > threshold))
+        kept = self._basis[: self.rank]
+        return kept * (1 - threshold / values[: self.rank, None]), kept
 
     def _left_singular_pairs(self, wide: Array, threshold: float) -> tuple[Array, Array]:
         """Vectors as rows, and values, largest first.
@@ -78,15 +100,14 @@ class Thresholder:
         A Gram matrix blurs the squared values by ε·σ₁². Where that matters next to τ², use more digits.
         """
         for dtype in dict.fromkeys([wide.dtype, np.dtype(np.float64)]):
-            cast = wide.astype(dtype, copy=False)
-            gram = cast @ cast.T
+            gram = wide @ wide.T if dtype == wide.dtype else gram_in_float64(wide)
             largest = float(np.sqrt(np.square(gram, dtype=np.float64).sum()))
             if np.finfo(dtype).eps * largest <= self._accuracy * threshold**2:
                 squares, vectors = _eigh(gram)
                 values, vectors = np.sqrt(np.maximum(squares[::-1], 0)), vectors[:, ::-1]
                 break
         else:
-            vectors, values, _ = np.linalg.svd(cast, full_matrices=False)
+            vectors, values, _ = np.linalg.svd(wide.astype(np.float64), full_matrices=False)
         return np.ascontiguousarray(vectors.T, dtype=wide.dtype), values.astype(wide.dtype)
 
 
@@ -99,14 +120,24 @@ def _eigh(gram: Array) -> tuple[Array, Array]:
     return np.linalg.eigh(gram)
 
 
-def _subspace_is_cheaper(short: int, long: int, width: int) -> bool:
-    """Compares the flops of the two routes."""
-    gram = short * short * long + _EIGH_FLOPS * short**3 + 2 * short * long * width
-    subspace = 4 * short * long * width + 8 * (short + long) * width**2 + 2 * _EIGH_FLOPS * width**3
-    return short >= _SMALLEST_SUBSPACE_SIDE and _INEXACT_STEP_COST * subspace < gram
+def subspace_width(rank: int, was_full: bool, spare: int = _SPARE_VECTORS) -> int:
+    """If no spare vector was left the last time, the rank may be much higher."""
+    return max(rank + max(spare, int(_SPARE_SHARE * rank)), int(_FULL_BASIS_GROWTH * rank) * was_full)
 
 
-def _orthonormal_rows(rows: Array) -> Array:
+def thresholding_flops(height: int, length: int, rank: int) -> float:
+    return min(_flops(min(height, length), max(height, length), subspace_width(rank, was_full=False)))
+
+
+def _flops(short: int, long: int, width: int) -> tuple[float, float]:
+    """Of the Gram method and of the subspace method."""
+    product = 2 * short * long * (min(width, short) + THIN_PRODUCT_WIDTH)
+    gram = short * short * long + EIGH_FLOPS * short**3 + product
+    subspace = 2 * product + 8 * (short + long) * width**2 + 2 * EIGH_FLOPS * width**3
+    return gram, INEXACT_STEP_COST * subspace if short >= _SMALLEST_SUBSPACE_SIDE else math.inf
+
+
+def orthonormal_rows(rows: Array) -> Array:
     """Cholesky QR, which is all matrix products, or Householder QR if the rows are too nearly dependent."""
     scaled = rows / row_divisors(rows).astype(np.float64)
     try:

@@ -22,8 +22,11 @@ from tuner.multiview.validation.folds import Validation
 
 
 class _FullSvd:
-    def __init__(self, *_: object) -> None:
-        pass
+    rank = 0
+
+    @classmethod
+    def starting_at(cls, *_: object) -> "_FullSvd":
+        return cls()
 
     def __call__(self, matrix: Array, threshold: float) -> LowRank:
         left, values, right = np.linalg.svd(matrix, full_matrices=False)
@@ -39,7 +42,7 @@ def textbook(mu: float | None, full_svd: bool = True) -> Iterator[None]:
             stack.enter_context(mock.patch("solvers.admm.Admm._first_mu", return_value=mu))
             stack.enter_context(mock.patch("solvers.admm.Admm._adapt_mu"))
         if full_svd:
-            stack.enter_context(mock.patch("solvers.admm.Thresholder", _FullSvd))
+            stack.enter_context(mock.patch("solvers.routes.direct.Thresholder", _FullSvd))
             stack.enter_context(mock.patch("solvers.driver._float32_suffices", return_value=False))
         yield
 

@@ -99,3 +99,15 @@ def yeast_like(n: int) -> tuple[Array, Array]:
     table[:, 103:] = table[:, 103:] > 0.5
     table[random.random(table.shape) > 0.6] = np.nan
     return table[:, :103], table[:, 103:]
+
+
+def omics_like(n: int, widths: tuple[int, ...] = (8000, 2000, 200), seed: int = 0) -> list[Array]:
+    """Complete views from 30 factors of falling strength, half of them in all views and the rest in one."""
+    random = np.random.default_rng(seed)
+    scores, factors, views = random.normal(size=(n, 30)), np.arange(30), []
+    for index, width in enumerate(widths):
+        active = (factors % 2 == 0) | (factors // 2 % len(widths) == index)
+        loadings = random.normal(size=(30, width)) * (active * np.geomspace(0.4, 0.12, 30))[:, None]
+        noise = random.normal(size=(n, width)) * random.uniform(0.5, 1.2, width)
+        views.append(scores @ loadings + noise + random.normal(size=width))
+    return views

@@ -53,7 +53,7 @@ def space_of(objective: Objective) -> Any:
         for switch in sorted(ranges, key=lambda each: len({point.get(each) for point in points})):
             on, off = ({p.get(switch) for p in points if (name in p) == used} for used in (True, False))
             if switch != name and None not in on and not on & off:
-                space.add(InCondition(space[name], space[switch], sorted(on)))
+                space.add(InCondition(space[name], space[switch], list(on)))
                 break
     return space
 
