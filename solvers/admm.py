@@ -82,11 +82,12 @@ class Admm:
         }
         self._route: Route | None = None
         self._z = start.prediction(problem)
-        self._target, self._u = np.empty_like(self._z), np.empty_like(self._z)
+        self._u, self._target = np.empty_like(self._z), np.empty(0)
         if start.dual is None:
             problem.gradient(self._z, out=self._u)
         else:
             np.multiply(start.dual, problem.observed, out=self._u)
+            self._u *= start.dual_unit
         self._curvature = sum(
             part.weight * (part.loss.curvature or 1) * (part.rows.stop - part.rows.start)
             for part in problem.segments
@@ -159,6 +160,7 @@ class Admm:
             start, self._route = self._factors(), None  # frees its arrays first
             self._route = cheapest(self._problem, start, self._tol)
         self._known = None
+        self._target = self._target if self._target.size else np.empty_like(self._z)
         self._intercept = cells.aim(self._problem, self._z, self._u, self._target)
         return self._route.fit(self._target, self._mu)
 
@@ -175,6 +177,6 @@ class Admm:
         self._mu = mu
 
     def iterate(self) -> Iterate:
-        factors = self._factors()  # before the target's array is put to another use
-        dual = np.multiply(self._u, self._mu, out=self._target)
-        return Iterate(factors, self._intercept, dual, self._balanced or self._mu)
+        factors = self._factors()
+        self._target = np.empty(0)  # makes room for the look at the gap
+        return Iterate(factors, self._intercept, self._u, self._mu, self._balanced or self._mu)

@@ -46,7 +46,7 @@ def _bounds(problem: Problem, iterate: Iterate, floor: float, slack: float | Non
     if iterate.dual is None:
         problem.gradient(dual, out=dual)
     else:
-        dual[:] = iterate.dual
+        np.multiply(iterate.dual, iterate.dual_unit, out=dual, dtype=dual.dtype)
     # It meets the element-wise conditions but for rounding, which only a proof must mind.
     for segment, (y, observed, slope) in () if slack is None else problem.chunks(dual):
         np.multiply(segment.loss.feasible(slope / segment.weight, y), segment.weight, out=slope)

@@ -43,7 +43,8 @@ Factors = dict[int | None, LowRank]  # by view; None is the shared block
 class Iterate:
     factors: Factors
     intercept: Array
-    dual: Array | None = None  # the multiplier G, which tends to the loss's gradient
+    dual: Array | None = None  # the multiplier G, which tends to the loss's gradient, over `dual_unit`
+    dual_unit: float = 1.0
     mu: float | None = None
 
     def block(self, view: int | None, rows: slice, n_samples: int) -> LowRank:

@@ -11,13 +11,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import DTypeLike
 
-from solvers.arrays import Array, row_norms
+from solvers import cells
+from solvers.arrays import Array, gram_in_float64, row_norms
 from solvers.inputs import Penalties, View
 from solvers.problem import Problem
 from solvers.solution import Solution
 
 _RELAXATION = 1.6  # over-relaxation, in the usual range of 1.5 to 1.8; see solvers.admm
-_MAX_ITERATIONS = 500
+_MAX_ITERATIONS, _ITERATIONS_A_LOOK = 500, 3
+_LARGE_FACTOR, _NEGLIGIBLE_VARIANCE = 200_000, 1e-8  # entries; a share of the greatest
 _FLOAT32_TIGHTEST_TOL = 1e-4  # smaller moves would drown in its rounding
 _FALLBACK_MU = 0.1  # proximal gradient leaves no μ; any positive one has the same fixed point
 
@@ -53,16 +55,15 @@ class Projection:
     def of(cls, solution: Solution) -> "Projection":
         """The projection onto the fitted blocks of `solution`."""
         problem, iterate = solution._problem, solution._iterate
-        parts = [np.zeros((problem.shape[0], 0))]
+        parts = [np.zeros((problem.shape[0], 0), problem.targets.dtype)]
         for block, (left, right) in zip(problem.blocks, solution.factors.values(), strict=True):
-            parts.append(
-                left * np.sqrt(row_norms(right) / np.maximum(row_norms(left.T), 1e-300) / block.penalty)
-            )
-        basis, singular, _ = np.linalg.svd(np.hstack(parts), full_matrices=False)
-        return cls(basis, singular**2, np.concatenate(solution.intercepts), iterate.mu or _FALLBACK_MU)
+            left *= np.sqrt(row_norms(right) / np.maximum(row_norms(left.T), 1e-300) / block.penalty)
+            parts.append(left.astype(parts[0].dtype, copy=False))
+        basis, variances = _eigenpairs(np.hstack(parts))
+        return cls(basis, variances, np.concatenate(solution.intercepts), iterate.mu or _FALLBACK_MU)
 
     def predict(self, views: Sequence[View], sparse: Sequence[float | None], tol: float) -> list[Array]:
-        """Complete new samples, by ADMM in its Douglas-Rachford form.
+        """Complete new samples, by ADMM.
 
         Args:
             views: The new samples, with the fitted views' columns, losses and weights.
@@ -75,18 +76,36 @@ class Projection:
         dtype: DTypeLike = np.float32 if tol >= _FLOAT32_TIGHTEST_TOL else np.float64
         problem = Problem(views, Penalties(sparse=sparse), intercept=False).astype(dtype)
         order = np.argsort(np.concatenate(problem.column_rows))
-        basis, intercept = self.basis[order].astype(dtype), self.intercept[order, None].astype(dtype)
-        shrunk = (basis * (self.mu * self.variances / (1 + self.mu * self.variances))).astype(dtype)
-        v = np.repeat(intercept, problem.shape[1], axis=1)
-        z, pull = v.copy(), np.empty_like(v)
-        for _ in range(_MAX_ITERATIONS):
-            for segment, (y, observed, *cells) in problem.chunks(v, z, pull):
-                segment.loss.pull(cells[0], y, segment.weight / self.mu, guess=cells[1], out=cells[2])
-                problem.restrict(segment, cells[2], observed, 1 / self.mu)
-            np.subtract(v, pull, out=z)
-            predicted = shrunk @ (basis.T @ (z - pull - intercept)) + intercept
-            step = predicted - z
-            v += _RELAXATION * step
-            if row_norms(step.T).max() <= tol * np.sqrt(len(step)):
-                break
+        basis, intercept = self.basis[order].astype(dtype, copy=False), self.intercept[order].astype(dtype)
+        shrunk = basis * (self.mu * self.variances / (1 + self.mu * self.variances)).astype(dtype)
+        # At a high rank, one product with the whole operator costs less than two with its factors.
+        is_dense = len(basis) < min(2 * basis.shape[1], 4 * problem.shape[1])
+        operator = shrunk @ basis.T if is_dense else None
+        z = np.repeat(intercept[:, None], problem.shape[1], axis=1)
+        u, target = np.zeros_like(z), np.empty_like(z)
+        cells.update(problem, z, u, np.zeros_like(z), intercept, self.mu, 1.0)
+        for iteration in range(_MAX_ITERATIONS):
+            np.subtract(z, u, out=target)
+            target -= intercept[:, None]
+            fitted = shrunk @ (basis.T @ target) if operator is None else operator @ target
+            if iteration % _ITERATIONS_A_LOOK == 0:
+                predicted = fitted + intercept[:, None]
+                step = np.subtract(predicted, z, out=target)
+                if np.einsum("ij,ij->j", step, step).max() <= tol**2 * len(step):
+                    break
+            cells.update(problem, z, u, fitted, intercept, self.mu, _RELAXATION)
         return [predicted[rows].T.astype(np.float64) for rows in problem.column_rows]
+
+
+def _eigenpairs(factor: Array) -> tuple[Array, Array]:
+    """Of factor @ factor.T. A large factor goes by its Gram matrix, which loses only directions of no weight."""
+    if factor.size < _LARGE_FACTOR:
+        basis, singular, _ = np.linalg.svd(factor.astype(np.float64), full_matrices=False)
+        return basis, singular**2
+    is_tall = len(factor) > factor.shape[1]
+    variances, axes = np.linalg.eigh(gram_in_float64(factor.T if is_tall else factor))
+    kept = np.flatnonzero(variances > _NEGLIGIBLE_VARIANCE * variances[-1])[::-1]
+    basis = (
+        factor @ (axes[:, kept] / np.sqrt(variances[kept])).astype(factor.dtype) if is_tall else axes[:, kept]
+    )
+    return basis.astype(factor.dtype, copy=False), variances[kept]

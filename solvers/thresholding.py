@@ -11,6 +11,7 @@ References:
 """
 
 import math
+from contextlib import suppress
 from typing import Self
 
 import numpy as np
@@ -25,7 +26,8 @@ _SPARE_SHARE = 0.2  # of the rank
 _FULL_BASIS_GROWTH = 1.6  # geometric, so that a much higher rank is reached in few steps
 _SMALLEST_SUBSPACE_SIDE = 64  # below it, the overhead of calls outweighs the flops saved
 INEXACT_STEP_COST = 1.5  # pays for the extra iterations that subspace steps can cause
-_SMALLEST_CHOLESKY_PIVOT = 1e-3  # Cholesky QR loses orthogonality as the condition number squared
+# By the bytes of a number. Cholesky QR loses orthogonality as the condition number squared.
+_SMALLEST_CHOLESKY_PIVOT = {4: 0.5, 8: 1e-3}
 EIGH_FLOPS = 30  # times side³, in matrix-product flops: eigh runs far below their speed
 PASS_FLOPS = 15  # what an element-wise pass costs for a cell, likewise
 THIN_PRODUCT_WIDTH = 25  # a product with few vectors costs as if it had so many more
@@ -139,11 +141,10 @@ def _flops(short: int, long: int, width: int) -> tuple[float, float]:
 
 def orthonormal_rows(rows: Array) -> Array:
     """Cholesky QR, which is all matrix products, or Householder QR if the rows are too nearly dependent."""
-    scaled = rows / row_divisors(rows).astype(np.float64)
-    try:
-        lower = np.linalg.cholesky(scaled @ scaled.T)
-        if np.diag(lower).min() > _SMALLEST_CHOLESKY_PIVOT:
-            return (np.linalg.inv(lower) @ scaled).astype(rows.dtype)
-    except np.linalg.LinAlgError:
-        pass
+    for dtype in dict.fromkeys([rows.dtype, np.dtype(np.float64)]):
+        scaled = rows / row_divisors(rows).astype(dtype)
+        with suppress(np.linalg.LinAlgError):
+            lower = np.linalg.cholesky((scaled @ scaled.T).astype(np.float64))
+            if np.diag(lower).min() > _SMALLEST_CHOLESKY_PIVOT[dtype.itemsize]:
+                return (np.linalg.inv(lower).astype(dtype) @ scaled).astype(rows.dtype, copy=False)
     return np.linalg.qr(scaled.T)[0].T.astype(rows.dtype)

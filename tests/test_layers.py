@@ -21,8 +21,9 @@ BASICS = [
     "tuner.storable",
     "tuner.distributions",
     "tuner.system",
+    "tuner.waiting",
 ]
-VIEWS = ["tuner.errors", "tuner.views"]
+VIEWS = ["tuner.errors", "tuner.views", "tuner.waiting"]
 ENGINE = [*BASICS, "tuner.optimizers", "tuner.store", "tuner.workers", "tuner.engine"]
 COLUMNS = [*VIEWS, "tuner.multiview.arrays", "tuner.multiview.columns"]
 VALIDATION = [*COLUMNS, *BASICS, "tuner.multiview.validation"]
@@ -43,7 +44,13 @@ MAY_IMPORT = {
     "tuner.multiview.dropout": [*COLUMNS, "tuner.multiview.latent"],
     "tuner.multiview.relations": VALIDATION,
     "tuner.multiview.uncertainty": UNCERTAINTY,
-    "tuner.multiview.stages": [*UNCERTAINTY, "solvers", "tuner.engine", "tuner.multiview.threads"],
+    "tuner.multiview.stages": [
+        *UNCERTAINTY,
+        "solvers",
+        "tuner.engine",
+        "tuner.multiview.threads",
+        "tuner.multiview.latent",
+    ],
     "tuner.multiview": [*MODEL, "solvers", "tuner.files.atomic"],
     "tuner.estimators": MODEL,
     "tuner.report": [*BASICS, "tuner.store", "tuner.files", "tuner.multiview"],

@@ -1,5 +1,6 @@
 """Every call that only some operating systems have, each with a path for the others."""
 
+import ctypes
 import os
 import signal
 import subprocess
@@ -24,6 +25,12 @@ from importlib import import_module
 from tuner.system import inherited_pipe
 getattr(import_module(module), function)(inherited_pipe(int(handle)))
 """
+
+
+def return_freed_memory() -> None:
+    """glibc keeps freed arrays of up to 32 MB for later use, which larger ones cannot make."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def address_space_limit() -> int | None:

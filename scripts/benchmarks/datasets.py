@@ -91,14 +91,12 @@ def synthetic_problem(n: int) -> Problem:
     return [solvers.View(view) for view in synthetic(n)[0]], solvers.Penalties(22 * scale, 18 * scale, 1.3)
 
 
-def yeast_like(n: int) -> tuple[Array, Array]:
-    """103 features and 14 labels from 20 factors, with 60% observed."""
+def yeast_like(n: int, n_features: int, n_labels: int) -> tuple[Array, Array]:
+    """Complete features and labels from 20 factors."""
     random = np.random.default_rng(0)
-    table = random.normal(size=(n, 20)) @ random.normal(size=(20, 117)) / 20**0.5
+    table = random.normal(size=(n, 20)) @ random.normal(size=(20, n_features + n_labels)) / 20**0.5
     table += 0.7 * random.normal(size=table.shape)
-    table[:, 103:] = table[:, 103:] > 0.5
-    table[random.random(table.shape) > 0.6] = np.nan
-    return table[:, :103], table[:, 103:]
+    return table[:, :n_features], (table[:, n_features:] > 0.5).astype(float)
 
 
 def omics_like(n: int, widths: tuple[int, ...] = (8000, 2000, 200), seed: int = 0) -> list[Array]:

@@ -1,72 +1,166 @@
-"""Time and memory as the data grows: of one solve, and of a whole `tuner fit`."""
+"""The time, memory and error of a whole default `tuner fit`, beside the first release's and mofapy2's."""
 
 import contextlib
+import subprocess
 import sys
 import tempfile
 import time
-import tracemalloc
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import psutil
+from threadpoolctl import threadpool_limits
 
-import solvers
 from benchmarks import datasets
-from benchmarks.baseline import timed_solve
 from benchmarks.parts import run_parts
-from benchmarks.speed import ours
+from benchmarks.release import COMMIT, ROOT, importing_from, released_tree
+from solvers.arrays import Array
+from tuner.multiview.columns.matrix import Data, Layout
 
-_BIBTEX_CELLS = 7395 * 1995
-
-
-def _peak_over_data(problem: datasets.Problem, intercept: bool) -> float:
-    tracemalloc.start()
-    timed_solve(*problem, intercept=intercept)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / sum(view.data.nbytes for view in problem[0])
+Views = dict[str, Array]
 
 
-def solve(data: Path) -> None:
-    before = None
-    for n in (2400, 24_000, 240_000):
-        features, labels = datasets.yeast_like(n)
-        views = [solvers.View(features), solvers.View(labels, "logistic")]
-        problem = views, solvers.Penalties(0.6 * n**0.5, [0.55 * n**0.5, 0.35 * n**0.5], [2.0, None])
-        (seconds, solution), peak = ours(problem, intercept=True), _peak_over_data(problem, intercept=True)
-        steps = f", steps {seconds / before[0]:.1f} and {10 * peak / before[1]:.1f}" if before else ""
-        print(f"{n:,} samples: {seconds:.3g} s, {solution.n_iter} iterations, {peak:.1f} × the data{steps}")
-        before = seconds, peak
-    print(f"2,000 × 2,000: {_peak_over_data(datasets.synthetic_problem(2000), False):.1f} × the data")
+@dataclass(frozen=True)
+class Run:
+    seconds: float
+    cpu_seconds: float
+    copies: float  # the peak memory, over the data's in float64
+    errors: dict[str, float]
+
+    def __str__(self) -> str:
+        errors = ", ".join(f"{name} {value:.5g}" for name, value in self.errors.items())
+        memory = f"{self.copies:.1f} × the data; " if self.copies else ""
+        return f"{self.seconds:.1f} s, {self.cpu_seconds:.1f} CPU s; {memory}{errors}"
 
 
-def _watch_fit(path: Path, n_cells: int) -> None:
-    """Resident memory, ten times a second: of all processes, the coordinator, and the largest worker."""
-    with tempfile.TemporaryDirectory() as out:
-        began, peaks = time.perf_counter(), np.zeros(3)
-        process = psutil.Popen([sys.executable, "-m", "tuner", "fit", path, "--out", out])
-        while process.poll() is None:
-            with contextlib.suppress(psutil.NoSuchProcess):
-                own, *workers = (each.memory_info().rss for each in [process, *process.children(True)])
-                peaks = np.maximum(peaks, [own + sum(workers), own, max(workers, default=0)])
-            time.sleep(0.1)
-    seconds, copies = time.perf_counter() - began, peaks / (8 * n_cells)
-    print(
-        f"{path.name}: exit status {process.returncode}, {seconds:.0f} s, {peaks[0] / 2**30:.1f} GiB in all"
+def with_holes(truth: Views, share: float) -> Views:
+    random = np.random.default_rng(1)
+    return {name: np.where(random.random(view.shape) < share, np.nan, view) for name, view in truth.items()}
+
+
+def errors_of(truth: Views, given: Views, filled: Views) -> dict[str, float]:
+    """On the hidden cells: the share of wrong labels in each view of them, and the squared error of all numbers."""
+    errors, squares, count = {}, 0.0, 0
+    for name, view in truth.items():
+        hidden = np.isnan(given[name])
+        if np.isin(view, (0, 1)).all():
+            errors[name] = float(np.mean(filled[name][hidden] != view[hidden]))
+        else:
+            squares += np.square((filled[name] - view) / view.std(axis=0))[hidden].sum()
+            count += hidden.sum()
+    return ({"numbers": squares / count} if count else {}) | errors
+
+
+def watched(command: list[str | Path], tree: Path) -> tuple[float, float, int]:
+    """Seconds, CPU seconds, and the peak of the resident bytes of all its processes, seen fifty times a second."""
+    began, peak, cpu = time.perf_counter(), 0, dict[int, float]()
+    process = psutil.Popen(
+        command, env=importing_from(tree), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
     )
-    print(f"the coordinator {copies[1]:.1f} × the data, a worker {copies[2]:.1f} ×", flush=True)
+    while process.poll() is None:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            family = [process, *process.children(recursive=True)]
+            peak = max(peak, sum(each.memory_info().rss for each in family))
+            cpu |= {each.pid: sum(each.cpu_times()[:2]) for each in family}
+        time.sleep(0.02)
+    if process.returncode:
+        raise RuntimeError(f"{command} ended with status {process.returncode}")
+    return time.perf_counter() - began, sum(cpu.values()), peak
+
+
+def fit(truth: Views, given: Views, tree: Path = ROOT) -> Run:
+    """From an .npz file to all results on disk, on every core."""
+    with tempfile.TemporaryDirectory() as folder:
+        path, out = Path(folder, "views.npz"), Path(folder, "out")
+        np.savez(path, allow_pickle=False, **given)
+        seconds, cpu_seconds, peak = watched(
+            [sys.executable, "-P", "-m", "tuner", "fit", path, "--out", out], tree
+        )
+        filled = dict(np.load(out / "completed" / path.name))
+    size = 8 * sum(view.size for view in given.values())
+    return Run(seconds, cpu_seconds, peak / size, errors_of(truth, given, filled))
+
+
+def compare(title: str, ours: Run, name: str, other: Run) -> None:
+    errors = ", ".join(f"{key} {value / other.errors[key]:.4f}" for key, value in ours.errors.items())
+    print(f"{title}\n  ours: {ours}\n  {name}: {other}")
+    print(
+        f"  speed {other.seconds / ours.seconds:.2f}, by CPU {other.cpu_seconds / ours.cpu_seconds:.2f}; {errors}"
+    )
+    sys.stdout.flush()
+
+
+def against_the_release(title: str, truth: Views, share: float) -> None:
+    given = with_holes(truth, share)
+    compare(title, fit(truth, given), COMMIT, fit(truth, given, released_tree()))
+
+
+def real_views(name: str, data: Path) -> Views:
+    frames = datasets.load(name, data)
+    return {
+        view: pd.get_dummies(frame, drop_first=True, dtype=float).to_numpy(float)
+        for view, frame in frames.items()
+    }
+
+
+def omics_views(n: int, widths: tuple[int, ...]) -> Views:
+    return {f"view{index}": view for index, view in enumerate(datasets.omics_like(n, widths))}
+
+
+def tall_views(n: int, n_features: int = 103, n_labels: int = 14) -> Views:
+    return dict(zip(("features", "labels"), datasets.yeast_like(n, n_features, n_labels), strict=True))
+
+
+def wide(data: Path) -> None:
+    """mofapy2 is told the true number of factors, and neither reads nor writes a file."""
+    from benchmarks.peers import in_units, mofa
+
+    truth = omics_views(400, (8000, 2000, 200))
+    given, view = with_holes(truth, 0.15), np.repeat(range(3), [each.shape[1] for each in truth.values()])
+    ours, layout = (
+        fit(truth, given),
+        Layout(list(truth), view, np.arange(len(view)), np.full(len(view), "squared")),
+    )
+    began = np.array([time.perf_counter(), time.process_time()])
+    with threadpool_limits(psutil.cpu_count()):
+        matrix = in_units(
+            mofa, Data(np.hstack(list(given.values())), layout), factors=30, label_likelihood="gaussian"
+        )
+    seconds, cpu_seconds = [time.perf_counter(), time.process_time()] - began
+    filled = {name: matrix[:, columns] for name, columns in zip(truth, layout.slices, strict=True)}
+    compare("400 × 10,200", ours, "mofapy2", Run(seconds, cpu_seconds, 0, errors_of(truth, given, filled)))
+
+
+def small(data: Path) -> None:
+    truth = tall_views(2000)
+    fit(truth, with_holes(truth, 0.4))  # so that Numba has compiled, as it has after any first fit
+    for name in ("yeast", "tcga"):
+        against_the_release(name, real_views(name, data), 0.4)
 
 
 def tall(data: Path) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        features, labels = datasets.yeast_like(100_000)
-        np.savez(Path(folder, "tall.npz"), features=features, labels=labels)
-        _watch_fit(Path(folder, "tall.npz"), features.size + labels.size)
+    against_the_release("100,000 × 117", tall_views(100_000), 0.4)
 
 
 def bibtex(data: Path) -> None:
-    _watch_fit(data / "mulan/bibtex.arff", _BIBTEX_CELLS)
+    against_the_release("bibtex", real_views("bibtex", data), 0.2)
+
+
+def growth(data: Path) -> None:
+    cases = {
+        "1,000 × 50,000": lambda part: omics_views(1000, (40_000 // part, 9000 // part, 1000 // part)),
+        "1,000,000 × 50": lambda part: tall_views(1_000_000 // part, 44, 6),
+    }
+    for title, make in cases.items():
+        tenth, whole = (fit(truth := make(part), with_holes(truth, 0.15)) for part in (10, 1))
+        print(f"{title}: {whole}\n  a tenth: {tenth}")
+        print(
+            f"  time {whole.seconds / tenth.seconds:.1f}, memory {10 * whole.copies / tenth.copies:.1f}",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, solve, tall, bibtex)
+    run_parts(__doc__, wide, small, tall, bibtex, growth)

@@ -23,7 +23,7 @@ class Route(Protocol):
         """The sum of the blocks, in a new array or in the target's."""
 
     def factors(self) -> Factors:
-        """Of the last fit, whose target must not have been changed since."""
+        """Of the last fit, at most once. Its target must not have been changed since."""
 
     @property
     def ranks(self) -> list[int]:

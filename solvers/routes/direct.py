@@ -16,6 +16,10 @@ class Sweeper:
         self.factors: Factors = {}
 
     def sweep(self, target: Array, mu: float) -> Array:
+        """The sum of the blocks. A lone shared block is written over the target."""
+        if len(self.blocks) == 1 and self.blocks[0].view is None:
+            part = self.factors[None] = self.thresholders[0](target, self.blocks[0].penalty / mu)
+            return np.matmul(part.left, part.right, out=target)
         out = np.empty(target.shape, target.dtype)
         if not self.blocks or self.blocks[0].view is not None:
             out[...] = 0

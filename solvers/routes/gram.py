@@ -116,6 +116,7 @@ class GramRoute:
             )
             self._expand(core.left.T if self._by_view else core.right, parts, long)
             factors[block.view] = LowRank(long.T, core.right) if self._by_view else LowRank(core.left, long)
+        self._parts = []  # lets go of the target
         return factors
 
     @property

@@ -55,7 +55,7 @@ class SubspaceRoute:
             Thresholder.exact((block.height, len(row_space)), self._accuracy) for block in problem.blocks
         ]
         sweeper = Sweeper(problem.blocks, exact, own)
-        fitted = sweeper.sweep(core, mu)
+        fitted = sweeper.sweep(core.copy(), mu)
         residual = core - fitted
         for block, thresholder in zip(problem.blocks, exact, strict=True):
             part = sweeper.factors[block.view]

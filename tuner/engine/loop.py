@@ -13,6 +13,7 @@ from tuner.workers import Pool
 from tuner.workers.returned import fault_of, plain
 
 Callback = Callable[[Trial], object]
+Enough = Callable[[list[Trial]], bool]  # of the trials that the optimizer has been told
 
 _FAILURES_TO_GIVE_UP = 8  # alike, and no success yet: the objective is more likely broken than the points bad
 _POLL_SECONDS = 0.2  # between looks at the store, while other runs have trials open
@@ -23,6 +24,7 @@ class Budget:
     n_trials: int
     timeout: float | None
     patience: int | None
+    is_enough: Enough | None = None
 
 
 class Loop:
@@ -121,6 +123,7 @@ class Loop:
         patience = self._budget.patience
         self._stopped |= self._deadline is not None and time.monotonic() >= self._deadline
         self._stopped |= patience is not None and (self._proposer.since_best or 0) >= patience
+        self._stopped |= self._budget.is_enough is not None and self._budget.is_enough(self._proposer.told)
         # Not a lasting stop: failures are often quick, and a slower trial may yet succeed.
         return self._stopped or self._hopeless
 

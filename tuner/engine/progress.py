@@ -1,5 +1,6 @@
 """Progress on standard error: a bar in a terminal or notebook, a few plain lines in a log."""
 
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
@@ -9,6 +10,9 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from tuner.engine.loop import Callback
 from tuner.results import best_of
 from tuner.trials import IMPORTED, State, Trial
+from tuner.waiting import time_left
+
+_LONG_SECONDS = 10  # a run that has taken less says nothing of the time left
 
 
 @contextmanager
@@ -21,11 +25,15 @@ def progress_bar(name: str, trials: Sequence[Trial], total: int, directions: lis
     if done:
         console.print(f"{name}: resuming with {done} of {total} trials done")
 
+    began, at_first = time.monotonic(), done
     without_best = "no value yet" if len(directions) == 1 else "several objectives"
 
     def status() -> str:
         leader = f"best {best.value:.6g}" if best else without_best
-        return leader + (f", {failed} failed" if failed else "")
+        seconds = time.monotonic() - began
+        is_long = seconds > _LONG_SECONDS and at_first < done < total
+        left = f", {time_left(seconds, done - at_first, total - at_first)}" if is_long else ""
+        return leader + (f", {failed} failed" if failed else "") + left
 
     def update(trial: Trial) -> None:
         nonlocal done, failed, best

@@ -11,7 +11,7 @@ from tuner import optimizers
 from tuner.engine import pruners
 from tuner.engine.importing import Source, importable
 from tuner.engine.ledger import Ledger
-from tuner.engine.loop import Budget, Callback, Loop
+from tuner.engine.loop import Budget, Callback, Enough, Loop
 from tuner.engine.proposals import Opening, Proposer
 from tuner.errors import InputError, RunError, seconds, whole_number
 from tuner.optimizers import OptimizerLike
@@ -49,6 +49,9 @@ class Task:
     default_trials: int = 100
     pruner: pruners.PrunerLike = None
     start_from: "Source | None" = None
+    is_enough: Enough | None = (
+        None  # may end the study before `default_trials`, but not before a budget that was given
+    )
 
 
 @dataclass(frozen=True)
@@ -93,7 +96,12 @@ def run_study(task: Task, search: Search) -> Result:
     proposer = Proposer(optimizers.resolve(search.optimizer), task.space, directions, task.openings)
     known = [] if task.start_from is None else importable(task.start_from, task.space, directions)
     n_trials = search.n_trials or task.default_trials
-    budget = Budget(n_trials, seconds("the timeout", search.timeout), search.patience)
+    budget = Budget(
+        n_trials,
+        seconds("the timeout", search.timeout),
+        search.patience,
+        None if search.n_trials else task.is_enough,
+    )
     trial_timeout = seconds("the trial timeout", search.trial_timeout)
     pool = open_pool(objective, search.n_jobs, trial_timeout, search.isolate, search.scheduler)
     seed = secrets.randbelow(2**31) if search.seed is None else int(search.seed)

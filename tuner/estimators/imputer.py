@@ -37,6 +37,7 @@ from tuner.multiview.uncertainty.cautions import sample_warnings
 from tuner.multiview.uncertainty.intervals import INTERVAL_LEVEL
 from tuner.optimizers import OptimizerLike
 from tuner.views import Frames, samples_of
+from tuner.waiting import showing_progress
 
 
 class _Annotated(Protocol):
@@ -171,7 +172,7 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self._model, self.summary_, self.outliers_ = (
             fit.model,
             fit.summary,
-            tables.outlier_table(fit, samples),
+            tables.outlier_table(fit, frames),
         )
         self.factor_scores_, self.factor_loadings_ = factors["scores"], factors["loadings"]
         self.explained_variance_ = factors["variance"]
@@ -302,8 +303,9 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def _predict(self, X: Any) -> tuple[ViewList | SplitTable, Forecast]:
         check_is_fitted(self, "summary_")
         given = self._unpack(X, fitting=False)
-        data = self._model.encoding.encode(given.frames)
-        return given, self._model.forecast(data)
+        data = self._model.encoding.encode(given.frames).compact()
+        with showing_progress(self.progress):
+            return given, self._model.forecast(data)
 
     def _unpack(self, X: Any, fitting: bool) -> ViewList | SplitTable:
         if fitting:

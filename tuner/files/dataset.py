@@ -127,8 +127,10 @@ def read_dataset(
         for name, columns in groups.items():
             name = unique([*dataset.views, name])[-1]
             names = unique(normal(sheet.column_name(index)) for index in columns)
-            frame = pd.DataFrame(dict(zip(names, map(values.pop, columns), strict=True)), index=sheet_samples)
-            dataset.views[name], source.views[name] = frame.reindex(samples), columns
+            cells = dict(zip(names, map(values.pop, columns), strict=True))
+            frame = pd.DataFrame(cells, index=sheet_samples, copy=False)
+            dataset.views[name] = frame if sheet_samples == samples else frame.reindex(samples)
+            source.views[name] = columns
         if absent := len(samples) - len(sheet_samples):
             sheet.notices.append(
                 f"has {len(sheet_samples)} of the {len(samples)} samples; {absent} will be predicted"

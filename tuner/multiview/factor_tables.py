@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from tuner.multiview.arrays import moments
+from tuner.multiview.arrays import moments, standardised
 from tuner.multiview.fitting import Fit
 from tuner.multiview.latent.explanation import Explanation
-from tuner.multiview.tables import matrix_levels
 
 _FACTORS_A_BLOCK = 20
 
@@ -23,7 +22,7 @@ def factor_tables(fit: Fit, samples: pd.Index) -> dict[str, pd.DataFrame]:
     names = [f"{title} {titles[:index].count(title) + 1}" for index, title in enumerate(titles)]
     blocks = ["shared" if home is None else "specific" for home in homes]
     columns = [encoding.modelled[source] for source in layout.source]
-    levels = ["" if each is None else str(each) for each in matrix_levels(encoding)]
+    levels = ["" if each is None else str(each) for each in encoding.matrix_levels]
     rows = pd.MultiIndex.from_arrays(
         [[c.view for c in columns], [c.name for c in columns], levels], names=["view", "column", "level"]
     )
@@ -47,7 +46,7 @@ def _convex_blocks(fit: Fit) -> tuple[Explanation, list[int | None]]:
     """
     layout, n_samples = fit.data.layout, len(fit.data.values)
     homes, scores, loadings = [], [np.zeros((0, n_samples))], [np.zeros((len(layout.view), 0))]
-    for view, (left, right) in fit.convex.solution.factors.items():
+    for view, (left, right) in fit.convex.factors.items():
         left, right = left[:, :_FACTORS_A_BLOCK], right[:_FACTORS_A_BLOCK]
         lengths = np.sqrt(np.einsum("ij,ij->i", right, right))
         size = lengths / n_samples**0.5 * np.sign(left[np.abs(left).argmax(axis=0), range(len(right))])
@@ -55,10 +54,11 @@ def _convex_blocks(fit: Fit) -> tuple[Explanation, list[int | None]]:
         scores.append(right / size[:, None])
         loadings.append(left * size)
 
-    mean, deviation = moments(fit.convex.data.values)
-    y, z = np.nan_to_num((fit.convex.data.values - mean) / deviation), np.vstack(scores)
-    explained = np.square(z @ y) / np.maximum(np.square(z) @ fit.data.observed, 1e-12)
+    values, z = fit.scaled.values, np.vstack(scores)
+    y, narrow = standardised(values, *moments(values)), z.astype(np.float32)
+    explained = np.square(narrow @ y, dtype=float) / np.maximum(np.square(narrow) @ fit.data.observed, 1e-12)
     shares = [
-        explained[:, view].sum(axis=1) / max(np.square(y[:, view]).sum(), 1e-12) for view in layout.slices
+        explained[:, view].sum(axis=1) / max(np.square(y[:, view]).sum(dtype=float), 1e-12)
+        for view in layout.slices
     ]
     return Explanation(z.T, np.hstack(loadings), np.column_stack(shares)), homes

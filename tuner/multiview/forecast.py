@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import stats
 
-from tuner.multiview.arrays import Array
+from tuner.multiview.arrays import Array, strips
 from tuner.multiview.columns.encoding import Encoding
 from tuner.multiview.columns.matrix import Data
 from tuner.multiview.dropout.hints import Hints
@@ -17,7 +17,7 @@ from tuner.multiview.uncertainty.intervals import Intervals
 _EDGES = np.r_[0, 0.01, 0.03, np.linspace(0.06, 0.94, 12), 0.97, 0.99, 1]
 _SLICES, _CHANCES = (_EDGES[1:] + _EDGES[:-1]) / 2, np.diff(_EDGES)
 _HIGH_SLICE = int(np.searchsorted(_SLICES, 0.7))
-_CELLS_AT_ONCE = 100_000
+_CELLS_AT_ONCE = 50_000
 _NOISE = stats.t(10)  # of a relation; a little wider than normal, since its size comes from few rows
 
 
@@ -32,7 +32,11 @@ class Reading:
     def forecast(self, data: Data, centres: Array, hints: Hints | None = None) -> "Forecast":
         """`data` is in the user's units, and the others are on the model's scale."""
         unknown = ~data.observed if hints is None else ~data.exact
-        values = np.where(unknown, self.encoding.clip(np.arange(centres.shape[1]), centres.T).T, data.values)
+        values, every = np.empty_like(data.values), np.arange(centres.shape[1])
+        for strip in strips(values.shape):
+            values[strip] = np.where(
+                unknown[strip], self.encoding.clip(every, centres[strip].T).T, data.values[strip]
+            )
         forecast = Forecast(self, data, unknown, centres, values, hints)
         # The mean of a skewed amount lies above the value that its mean log stands for.
         from_slices = np.zeros_like(unknown)
@@ -113,7 +117,11 @@ class Forecast:
 
 
 def _related(forecast: Forecast, relations: Relations) -> Forecast:
-    values, tied, deviations = forecast.values, relations.columns, np.zeros(forecast.values.shape)
+    values, tied, deviations = (
+        forecast.values,
+        relations.columns,
+        np.zeros(forecast.values.shape, forecast.values.dtype),
+    )
     for rows, columns in _in_chunks(forecast.unknown & np.isin(range(values.shape[1]), tied)):
         offsets = forecast.slices(rows, columns) - values[rows, columns, None]
         deviations[rows, columns] = np.sqrt(np.square(offsets) @ _CHANCES)
@@ -124,6 +132,7 @@ def _related(forecast: Forecast, relations: Relations) -> Forecast:
 
 
 def _in_chunks(cells: Array) -> Iterator[tuple[Array, Array]]:
-    rows, columns = np.nonzero(cells)
-    for start in range(0, len(rows), _CELLS_AT_ONCE):
-        yield rows[start : start + _CELLS_AT_ONCE], columns[start : start + _CELLS_AT_ONCE]
+    for strip in strips(cells.shape, 2 * _CELLS_AT_ONCE):
+        rows, columns = np.nonzero(cells[strip])
+        if len(rows):
+            yield rows + strip.start, columns

@@ -11,27 +11,30 @@ from tuner.multiview.columns.matrix import Data
 from tuner.system import address_space_limit
 from tuner.workers import local_workers
 
-# Peaks in multiples of the matrix in float64, as scripts/benchmarks/size.py measures them on one fold.
-# Each further fold adds its predictions by every stage.
-_WORKER_COPIES, _WORKER_COPIES_A_FOLD = 12, 2
-_COORDINATOR_COPIES, _COORDINATOR_COPIES_A_FOLD = 27, 3
-_RESTING_COPIES = 8  # the coordinator's, while workers run
-_PROCESS_BYTES = 200 * 2**20
+# Peaks as scripts/benchmarks/size.py measures them, beyond what reading the data took.
+_COPIES = 10  # of the matrix, which is float32 if the data is large and suits that
+_FIT_BYTES, _WORKER_BYTES, _COLUMN_BYTES = 250 * 2**20, 300 * 2**20, 10_000
 
 
-def workers_that_fit(data: Data, n_folds: int, search: Search) -> tuple[Search, list[str]]:
-    """The search with as many of its workers as memory allows, and a note if those are fewer."""
-    size, limit = data.values.nbytes, available_bytes()
-    needed = (_COORDINATOR_COPIES + _COORDINATOR_COPIES_A_FOLD * n_folds) * size + _PROCESS_BYTES
+def _bytes_for(data: Data) -> int:
+    return _COPIES * data.values.nbytes + _COLUMN_BYTES * data.values.shape[1]
+
+
+def require_memory(data: Data) -> None:
+    needed, limit = _bytes_for(data) + _FIT_BYTES, available_bytes()
     if needed > limit:
         height, width = data.values.shape
         raise InputError(
             f"fitting {height:,} × {width:,} cells needs about {_gigabytes(needed)} of memory, but {_gigabytes(limit)} "
             "is available; use fewer columns or samples, or a larger machine"
         )
-    each = (_WORKER_COPIES + _WORKER_COPIES_A_FOLD * n_folds) * size + _PROCESS_BYTES
+
+
+def workers_that_fit(data: Data, search: Search) -> tuple[Search, list[str]]:
+    """The search with as many of its workers as memory allows, and a note if those are fewer."""
+    each, limit = _bytes_for(data) + _WORKER_BYTES, available_bytes()
     asked = local_workers(search.n_jobs, search.scheduler)
-    room = max((limit - _RESTING_COPIES * size) // each, 1)
+    room = max(limit // each, 1)
     if asked <= room:
         return search, []
     note = f"used {room} of {asked} workers: each needs about {_gigabytes(each)}, and {_gigabytes(limit)} is available"

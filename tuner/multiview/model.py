@@ -14,8 +14,9 @@ from tuner.multiview.stages.convex.fitted import ConvexModel
 from tuner.multiview.stages.stage import Stage
 from tuner.multiview.threads import threads_for
 from tuner.multiview.uncertainty.outliers import set_aside
+from tuner.waiting import tracked
 
-_CHUNK_CELLS = 2_000_000  # bounds the memory of a prediction
+_CHUNK_CELLS = 1_000_000  # bounds the memory of a prediction
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ class Model:
         predicted = scaled.values.copy()
         rows = np.flatnonzero(~scaled.observed.all(axis=1))
         step = max(_CHUNK_CELLS // scaled.values.shape[1], 1)
-        for start in range(0, len(rows), step):
+        for start in tracked(range(0, len(rows), step), "filling"):
             chunk = scaled.rows(rows[start : start + step])
             with threads_for(chunk.values.size):
                 filled = self.convex.predict(chunk)

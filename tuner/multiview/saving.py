@@ -45,8 +45,14 @@ def save_model(model: Model, path: Path, notes: dict[str, Any]) -> None:
     arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
     for prefix, part, keys in _parts(model):
         arrays |= {f"{prefix}.{key}": getattr(part, field) for key, field in keys.items()}
-    with replacing(path) as file:
-        np.savez_compressed(file, **arrays)
+    # As np.savez_compressed writes it, but at the fastest level: numbers hardly compress better at another.
+    with (
+        replacing(path) as file,
+        zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
+        for key, array in arrays.items():
+            with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
 
 
 def load_model(path: Path) -> tuple[Model, dict[str, Any]]:

@@ -61,7 +61,11 @@ def _losses(encoding: Encoding, validation: Validation) -> Array:
     for fold in range(len(validation.folds)):
         data = encoding.to_model(validation.training(fold))
         start = np.where(data.observed, data.values, moments(data.values)[0])
-        folds.append(stage.fit(data, start, stage.ladder[0]).predict(data))
+        folds.append(
+            data.layout.as_probabilities(
+                stage.fit(data, start, stage.ladder[0]).conditional_means(data, rough=True)
+            )
+        )
     cells, centres = validation.cells, validation.pick(folds)
     residuals = encoding.to_model(validation.data).values[cells.rows, cells.columns] - centres
     spread = np.sqrt(np.bincount(cells.columns, residuals**2) / np.maximum(np.bincount(cells.columns), 1))[

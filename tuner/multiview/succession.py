@@ -24,7 +24,14 @@ def run_or_succeed(task: Task, search: Search) -> tuple[str, Result]:
         requested = {
             key: value for key, value in error.fingerprint.items() if not key.startswith(_MAY_DIFFER)
         }
-        if not requested or any(task.fingerprint.get(key) != value for key, value in requested.items()):
+        if not requested or any(
+            _asked(key, task.fingerprint.get(key)) != _asked(key, value) for key, value in requested.items()
+        ):
             raise
     name = f"{search.name}-2"
     return name, run_study(marked, replace(search, name=name))
+
+
+def _asked(key: str, value: object) -> object:
+    """Of "3 of 5" folds, the first number is ours to choose, and large data now takes fewer."""
+    return str(value).rpartition(" of ")[2] if key == "the number of folds" else value

@@ -3,60 +3,96 @@
 import numpy as np
 import pandas as pd
 
-from tuner.multiview.arrays import Array, by_column
+from tuner.multiview.arrays import Array, by_column, strips
 from tuner.multiview.columns.encoding import Encoding
 from tuner.multiview.fitting import Fit
 from tuner.multiview.forecast import Forecast
-from tuner.multiview.uncertainty.suspects import surprises
+from tuner.multiview.uncertainty.suspects import followed_extremes, surprises
+from tuner.views import Frames, samples_of
+
+_CELLS_AT_ONCE = 400_000
+_TURNS = 3  # in which extreme cells are hidden, so that a sample that is truly extreme keeps some to show it
 
 
 def _cells(
     encoding: Encoding, samples: pd.Index, rows: Array, columns: Array, **values: Array
 ) -> pd.DataFrame:
-    source = encoding.layout.source[columns]
-    views, names = (
-        np.array([getattr(c, part) for c in encoding.modelled], dtype=object) for part in ("view", "name")
-    )
-    return pd.DataFrame({"sample": samples[rows], "view": views[source], "column": names[source], **values})
+    views, names = encoding.places[:, encoding.layout.source[columns]]
+    return pd.DataFrame({"sample": samples[rows], "view": views, "column": names, **values})
 
 
-def matrix_levels(encoding: Encoding) -> Array:
-    """For each matrix column, the level whose probability it holds."""
-    return np.array([level for c in encoding.modelled for level in c.matrix_levels], dtype=object)
+def parts_of(forecast: Forecast) -> list[slice]:
+    """Runs of samples, for which the tables below stay small."""
+    return strips(forecast.values.shape, _CELLS_AT_ONCE)
 
 
-def probability_table(forecast: Forecast, samples: pd.Index) -> pd.DataFrame:
+def _cells_in(mask: Array, part: slice, columns: Array) -> tuple[Array, Array]:
+    rows, found = np.nonzero(mask[part] & columns)
+    return rows + (part.start or 0), found
+
+
+def probability_table(forecast: Forecast, samples: pd.Index, part: slice = slice(None)) -> pd.DataFrame:
     """Each filled label cell: a row for the second level of a binary column, or one for every category."""
     data, encoding = forecast.data, forecast.reading.encoding
-    rows, columns = np.nonzero(~data.observed & data.layout.probabilities)
-    level = matrix_levels(encoding)[columns]
-    return _cells(encoding, samples, rows, columns, level=level, probability=forecast.values[rows, columns])
+    rows, columns = _cells_in(forecast.unknown, part, data.layout.probabilities)
+    level = encoding.matrix_levels[columns]
+    return _cells(
+        encoding,
+        samples,
+        rows,
+        columns,
+        level=level,
+        probability=forecast.values[rows, columns].astype(np.float64),
+    )
 
 
 def interval_table(
-    forecast: Forecast, samples: pd.Index, level: float, rounded: bool = False
+    forecast: Forecast, samples: pd.Index, level: float, rounded: bool = False, part: slice = slice(None)
 ) -> pd.DataFrame:
     """If `rounded`, the values are those that files get, such as whole numbers."""
     data, encoding = forecast.data, forecast.reading.encoding
-    rows, columns = np.nonzero(forecast.unknown & data.layout.numbers)
-    value, (lower, upper) = forecast.values[rows, columns], forecast.bounds(rows, columns, level)
-    for index, chosen in by_column(columns).items() if rounded else ():
-        value[chosen] = encoding.numeric[index].domain.nearest(value[chosen])
+    rows, columns = _cells_in(forecast.unknown, part, data.layout.numbers)
+    value, (lower, upper) = (
+        forecast.values[rows, columns].astype(np.float64),
+        forecast.bounds(rows, columns, level),
+    )
+    stepped = np.flatnonzero(encoding.is_discrete[columns] & rounded)
+    for index, chosen in by_column(columns[stepped]).items():
+        value[stepped[chosen]] = encoding.numeric[index].domain.nearest(value[stepped[chosen]])
     value = np.clip(value, *encoding.range_of(data, rows, columns))
     bounds = {"lower": np.minimum(lower, value), "upper": np.maximum(upper, value)}
     return _cells(encoding, samples, rows, columns, value=value, **bounds)
 
 
-def outlier_table(fit: Fit, samples: pd.Index) -> pd.DataFrame:
-    """Most surprising first. A cell's expected value was predicted without it, if it lay in a fold that was used."""
-    expected, encoding = fit.convex.predictions(), fit.model.encoding
-    expected[fit.held_out.cells.rows, fit.held_out.cells.columns] = fit.held_out_centres
-    surprise = surprises(fit.convex.data, expected)
-    rows, columns = np.nonzero(surprise * fit.data.exact)
+def outlier_table(fit: Fit, frames: Frames) -> pd.DataFrame:
+    """Most surprising first."""
+    expected, encoding = _expected_values(fit), fit.model.encoding
+    surprise = surprises(fit.scaled, expected)
+    rows, columns = np.nonzero((surprise > 0) & fit.data.exact)
+    observed = np.empty(len(rows))  # from the user's tables, since large data is fitted in fewer digits
+    for index, chosen in by_column(columns).items():
+        column = encoding.numeric[index]
+        observed[chosen] = column.encode(frames[column.view].iloc[rows[chosen], column.position])[:, 0]
     values = {
-        "observed": fit.data.values[rows, columns],
+        "observed": observed,
         "expected": encoding.from_model(columns, expected[rows, columns]),
         "typical_errors": surprise[rows, columns].astype(np.float64),
     }
-    table = _cells(encoding, samples, rows, columns, **values)
+    table = _cells(encoding, samples_of(frames), rows, columns, **values)
     return table.sort_values("typical_errors", ascending=False, ignore_index=True)
+
+
+def _expected_values(fit: Fit) -> Array:
+    """On the model's scale. A cell that lay in a fold was predicted without it, and so is one that is extreme.
+
+    The others have the convex fit's values, which follow the cells in part, and would hide an extreme one.
+    """
+    expected, data, held_out = fit.convex.predictions(), fit.scaled, fit.held_out.cells
+    is_doubtful = followed_extremes(data, expected)
+    is_doubtful[held_out.rows, held_out.columns] = False
+    expected[held_out.rows, held_out.columns] = fit.held_out_centres
+    for turn in range(_TURNS):
+        hidden = is_doubtful & (np.arange(is_doubtful.shape[1]) % _TURNS == turn)
+        if len(rows := np.flatnonzero(hidden.any(axis=1))):
+            expected[hidden] = fit.model.centres(data.rows(rows).without(hidden[rows]))[hidden[rows]]
+    return expected

@@ -7,7 +7,7 @@ from typing import Any
 import scipy.linalg  # noqa: F401  (its own BLAS must be loaded before the controller looks)
 from threadpoolctl import ThreadpoolController
 
-LARGE_CELLS = 1_000_000
+from tuner.multiview.arrays import LARGE_CELLS
 
 _controller = cache(ThreadpoolController)
 

@@ -8,32 +8,31 @@ from typing import Any
 
 import numpy as np
 
-from tuner.engine.study import Task
-from tuner.multiview.arrays import Array
+from tuner.multiview.arrays import Array, moments
 from tuner.multiview.auto import TunedAuto, tune_auto
 from tuner.multiview.columns.encoding import Encoding
 from tuner.multiview.columns.matrix import Data
 from tuner.multiview.dropout.views import low_views, with_common_scales
 from tuner.multiview.forecast import Forecast, Reading
 from tuner.multiview.memory import workers_that_fit
+from tuner.multiview.pilot import Pilot, run_pilot
 from tuner.multiview.relations.search import find_relations
 from tuner.multiview.scale_choice import choose_scales
 from tuner.multiview.settings import FitSettings
 from tuner.multiview.stages.convex.objective import ConvexObjective
 from tuner.multiview.stages.convex.penalties import PaperSpace, PenaltySpace
+from tuner.multiview.stages.convex.search import search_task, simplest_of_the_best
 from tuner.multiview.succession import run_or_succeed
-from tuner.multiview.threads import LARGE_CELLS
 from tuner.multiview.uncertainty.calibration import calibrate
 from tuner.multiview.uncertainty.intervals import INTERVAL_LEVEL
 from tuner.multiview.uncertainty.suspects import surprises
 from tuner.multiview.validation.errors import Answers
-from tuner.multiview.validation.folds import Validation, expected_folds
+from tuner.multiview.validation.folds import Validation
+from tuner.multiview.validation.matrices import FoldMatrices
 from tuner.multiview.validation.scoring import Cells
 from tuner.results import Result
-from tuner.trials import State, Trial
+from tuner.trials import Trial
 
-_FEW_TRIALS, _MANY_TRIALS = 24, 40
-_STAGES_VERSION = 2  # is in the names of the stages' studies; raise it when their trials' values change
 _CONTAMINATED = 0.01  # of the cells; fewer listed outliers may be the honest end of a tail
 
 
@@ -43,6 +42,7 @@ class Tuned:
     objective: ConvexObjective
     study: Result
     best: Trial
+    pilot: Pilot | None
     auto: TunedAuto | None
     reading: Reading
     held_out: Answers  # in the user's units
@@ -53,6 +53,19 @@ class Tuned:
     def validation(self) -> Validation:
         return self.objective.validation
 
+    def facts(self) -> dict[str, Any]:
+        large = (
+            {"tuned_on": len(self.validation.data.values), "pilot": self.pilot.facts()} if self.pilot else {}
+        )
+        return {
+            "trials": len(self.study.trials),
+            "folds": len(self.validation.folds),
+            **large,
+            "best_trial": self.best.number,
+            "best_params": self.best.params,
+            "best_value": self.best.value,
+        }
+
 
 def tune(
     known: Data, encoding: Encoding, weights: Array | None, digests: dict[str, str], settings: FitSettings
@@ -61,7 +74,9 @@ def tune(
 
     The paper's models stay as they are there: every column linear, and every held-out cell of the same weight.
     """
-    search, warnings = workers_that_fit(known, expected_folds(known, settings.folds), settings.search)
+    search, warnings = workers_that_fit(known, settings.search)
+    # Workers would each hold a copy of large data, while the products of one process use all cores anyway.
+    brief = replace(search, n_jobs=1, isolate=False) if known.is_large and not search.scheduler else search
     is_auto, seed = settings.model == "auto", search.seed or 0
     encoding = choose_scales(encoding, known, seed) if is_auto else encoding.with_scales({})
     encoding = with_common_scales(encoding, known, low_views(settings.missing, encoding))
@@ -76,40 +91,35 @@ def tune(
     fingerprint = _fingerprint(digests, validation, settings) | _departures(
         encoding, weights if is_auto else None
     )
-    openings = [] if search.optimizer == "grid" else penalties.openings()
-    task = Task(
-        objective,
-        penalties.space,
-        "minimize",
-        openings,
-        fingerprint,
-        _default_trials(settings, known),
-        validation.pruner,
-    )
-    name, study = run_or_succeed(task, search)
+    is_grid, pilot = search.optimizer == "grid", None
+    task = search_task(objective, fingerprint, is_auto, is_grid)
+    if not isinstance(penalties, PenaltySpace):
+        task = replace(task, default_trials=sys.maxsize)
+    elif known.is_large and not is_grid:
+        pilot = run_pilot(scaled, settings, brief, fingerprint)
+        task = pilot.lead.followed(task, penalties)
+    name, study = run_or_succeed(task, brief if pilot and not search.n_trials else search)
     if name != search.name:
         warnings.append(
             f"study {search.name!r} is an earlier release's and is kept; the search went on in {name!r}"
         )
-    search = replace(search, name=name)
 
-    best = _simplest_of_the_best(study, objective) if is_auto else study.best_trial
-    folds = [objective.fit_fold(fold, best.params).predictions() for fold in range(len(validation.folds))]
+    best = simplest_of_the_best(study, objective) if is_auto else study.best_trial
+    folds, piloted = objective.matrices(best.params), pilot.stage_settings if pilot else {}
     auto = (
-        tune_auto(validation, folds, search, fingerprint | best.params | {"stages": _STAGES_VERSION})
+        tune_auto(validation, folds, replace(brief, name=name), fingerprint | best.params, piloted)
         if is_auto
         else None
     )
     folds = auto.folds if auto else folds
     centres = validation.pick(folds)
     reading = Reading(encoding, calibrate(validation, centres, _honest_cells(validation, centres)))
-    answers, filled = _held_out_answers(reading, known, validation, folds, weights)
+    answers, filled = _held_out_answers(reading, known, validation, folds)
     if is_auto and (relations := find_relations(known, filled, answers, validation.fold_of_cells)):
         reading = replace(reading, relations=relations)
-        answers = _held_out_answers(reading, known, validation, folds, weights)[0]
-    return Tuned(
-        name, objective, study, best, auto and replace(auto, folds=[]), reading, answers, centres, warnings
-    )
+        answers = _held_out_answers(reading, known, validation, folds)[0]
+    auto = auto and replace(auto, folds=FoldMatrices())
+    return Tuned(name, objective, study, best, pilot, auto, reading, answers, centres, warnings)
 
 
 def answers_of(forecast: Forecast, cells: Cells) -> Answers:
@@ -121,24 +131,27 @@ def answers_of(forecast: Forecast, cells: Cells) -> Answers:
 
 
 def _held_out_answers(
-    reading: Reading, known: Data, validation: Validation, folds: list[Array], weights: Array | None
+    reading: Reading, known: Data, validation: Validation, folds: FoldMatrices
 ) -> tuple[Answers, Array]:
     """Each fold's cells, read as real holes will be. Also `known` with its holes filled."""
     parts = []
-    for cells, centres in zip(validation.folds, folds, strict=True):
-        held_out = np.zeros_like(known.observed)
-        held_out[cells.rows, cells.columns] = True
-        forecast = reading.forecast(known.without(held_out), centres)
-        parts.append(answers_of(forecast, Cells.of(known, held_out, weights)))
+    for fold, (cells, centres) in enumerate(zip(validation.folds, folds, strict=True)):
+        training = known.without(validation.hidden(fold))
+        forecast = reading.forecast(training, centres)
+        in_units = replace(
+            cells, truth=cells.pick(known.values), baseline=moments(training.values)[0][cells.columns]
+        )
+        parts.append(answers_of(forecast, in_units))
     answers = Answers.joined(parts)
+    np.copyto(forecast.values, known.values, where=known.observed)
     cells = replace(answers.cells, weights=answers.cells.weights * validation.pattern_weights)
-    return replace(answers, cells=cells), np.where(known.observed, known.values, forecast.values)
+    return replace(answers, cells=cells), forecast.values
 
 
 def _honest_cells(validation: Validation, centres: Array) -> Array:
     """All of them, unless a view is contaminated with gross outliers, which say nothing about its holes."""
     cells, layout = validation.cells, validation.data.layout
-    expected = np.full(validation.data.values.shape, np.nan)
+    expected = np.full_like(validation.data.values, np.nan)
     expected[cells.rows, cells.columns] = centres
     is_listed, views = cells.pick(surprises(validation.data, expected)) > 0, layout.view[cells.columns]
     shares = np.bincount(views, is_listed) / np.maximum(np.bincount(views, layout.numbers[cells.columns]), 1)
@@ -154,27 +167,18 @@ def _departures(encoding: Encoding, weights: Array | None) -> dict[str, Any]:
     )
 
 
-def _simplest_of_the_best(study: Result, objective: ConvexObjective) -> Trial:
-    good_enough = study.best_value * (1 + objective.validation.noise / 2)
-    close = [t for t in study.trials if t.state is State.COMPLETE and (t.value or 0) <= good_enough]
-    return min(close, key=lambda trial: (objective.penalties.complexity(trial.params), trial.value))
-
-
-def _default_trials(settings: FitSettings, data: Data) -> int:
-    """Late trials gain little where later stages follow, as in `auto`, and cost much on large data."""
-    if settings.preset:
-        return sys.maxsize
-    return _FEW_TRIALS if settings.model == "auto" or data.values.size >= LARGE_CELLS else _MANY_TRIALS
-
-
 def _fingerprint(digests: dict[str, str], validation: Validation, settings: FitSettings) -> dict[str, Any]:
     """All that decides a trial's value."""
-    return {f"the data of view {name!r}": digest for name, digest in digests.items()} | {
-        "the order of the views": validation.data.layout.names,
-        "the model": settings.model,
-        "the preset": settings.preset,
-        "the intercept": settings.intercept,
-        "the number of folds": f"{len(validation.folds)} of {validation.n_splits}",
-        "the test fraction": float(settings.test_fraction),
-        "the seed of the folds": int(settings.search.seed or 0),
-    }
+    return (
+        {f"the data of view {name!r}": digest for name, digest in digests.items()}
+        | {
+            "the order of the views": validation.data.layout.names,
+            "the model": settings.model,
+            "the preset": settings.preset,
+            "the intercept": settings.intercept,
+            "the number of folds": f"{len(validation.folds)} of {validation.n_splits}",
+            "the test fraction": float(settings.test_fraction),
+            "the seed of the folds": int(settings.search.seed or 0),
+        }
+        | ({"the samples tuned on": len(validation.data.values)} if validation.data.is_large else {})
+    )

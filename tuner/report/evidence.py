@@ -159,11 +159,9 @@ def _groups(fit: "Fit", shown: Array) -> dict[str, Any] | None:
 def _shrunk(cells: Array) -> Array:
     """The share of marked cells in each tile."""
     tiles = cells
-    for axis in (0, 1):
-        edges = np.linspace(0, tiles.shape[axis], min(tiles.shape[axis], _MAP_SIDE) + 1).astype(int)
-        tiles = np.add.reduceat(tiles, edges[:-1], axis, dtype=float) / np.expand_dims(
-            np.diff(edges), 1 - axis
-        )
+    for _ in ("rows", "columns"):
+        edges = np.linspace(0, len(tiles), min(len(tiles), _MAP_SIDE) + 1).astype(int)
+        tiles = np.array([band.mean(axis=0) for band in np.split(tiles, edges[1:-1])]).T
     return tiles
 
 

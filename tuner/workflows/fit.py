@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from tuner.errors import InputError, listing, whole_number
 from tuner.files.atomic import check_writable, write_text
 from tuner.files.dataset import Dataset, read_dataset
 from tuner.files.options import ReadOptions
-from tuner.files.writing import write_completed, write_frame
+from tuner.files.writing import write_completed, write_frame, write_frames
 from tuner.multiview import tables
 from tuner.multiview.columns.column import Rounding
 from tuner.multiview.columns.encoding import Encoding
@@ -25,9 +26,9 @@ from tuner.multiview.saving import save_model
 from tuner.multiview.settings import FitSettings
 from tuner.multiview.uncertainty.intervals import INTERVAL_LEVEL
 from tuner.report.evidence import SUMMARY_FILE, SUMMARY_VERSION, save_evidence
-from tuner.report.page import write_report
 from tuner.report.pictures import before_and_after
 from tuner.store.browsing import STUDY_FILE
+from tuner.waiting import showing_progress, tracked
 from tuner.workflows.draws import DRAWS_FOLDER, LONG_FILE, write_draws
 
 MODEL_FILE = "model.npz"
@@ -51,6 +52,7 @@ class Filling:
         return "none" if self.expected_values else "all"
 
 
+@showing_progress(True)
 def fit_files(
     paths: Sequence[Path],
     out: Path,
@@ -72,9 +74,9 @@ def fit_files(
     storage = str(settings.search.storage or out / STUDY_FILE)
     settings = replace(settings, search=replace(settings.search, storage=storage), kinds=dataset.kinds)
     fit = fit_views(dataset.views, encoding, settings)
+    outliers, factors = tables.outlier_table(fit, dataset.views), factor_tables(fit, dataset.samples)
     forecast = fit.model.forecast(fit.data)
     completed = encoding.decode(dataset.views, forecast.values, filling.rounding)
-    outliers, factors = tables.outlier_table(fit, dataset.samples), factor_tables(fit, dataset.samples)
     summary = {
         "format_version": SUMMARY_VERSION,
         **fit.summary,
@@ -97,6 +99,9 @@ def fit_files(
         numbers = {(column.view, column.name) for column in encoding.numeric.values()}
         write_draws(dataset, (encoding.decode(dataset.views, each, "draw") for each in drawn), numbers, out)
     write_text(out / SUMMARY_FILE, json.dumps(summary, indent=2) + "\n")
+    del fit, forecast  # makes room for Matplotlib
+    from tuner.report.page import write_report
+
     write_report(out, storage)
     return summary, completed
 
@@ -110,11 +115,12 @@ def write_filled(
 ) -> list[str]:
     """The completed files, and how sure each filled cell is. Returns the former's paths within `out`."""
     written = write_completed(dataset, completed, out / "completed")
-    intervals = tables.interval_table(forecast, dataset.samples, INTERVAL_LEVEL, not filling.expected_values)
-    write_frame(
-        out / "probabilities.csv", tables.probability_table(forecast, dataset.samples), dataset.dialect
-    )
-    write_frame(out / "intervals.csv", intervals, dataset.dialect)
+    parts, samples, rounded = tables.parts_of(forecast), dataset.samples, not filling.expected_values
+    for name, table in [
+        ("probabilities.csv", partial(tables.probability_table, forecast, samples)),
+        ("intervals.csv", partial(tables.interval_table, forecast, samples, INTERVAL_LEVEL, rounded)),
+    ]:
+        write_frames(out / name, map(table, tracked(parts, f"writing {name}")), dataset.dialect)
     return [path.relative_to(out).as_posix() for path in written]
 
 

@@ -19,12 +19,14 @@ from tuner.multiview.draws.completions import completions
 from tuner.multiview.saving import load_model
 from tuner.multiview.uncertainty.cautions import sample_warnings
 from tuner.views import Frames, find_views, in_places, match_columns
+from tuner.waiting import showing_progress
 from tuner.workflows.draws import write_draws
 from tuner.workflows.fit import MODEL_FILE, Filling, Say, check_output, write_filled
 
 _LAYOUT_OPTIONS = ["header", "separator", "encoding", "sheet", "transpose", "samples"]
 
 
+@showing_progress(True)
 def predict_files(
     results: Path, paths: Sequence[Path], out: Path, reading: ReadOptions, say: Say, filling: Filling
 ) -> dict[str, Any]:
@@ -34,7 +36,7 @@ def predict_files(
     check_output(paths, out)
     dataset = _read_as_fitted(paths, reading, model.encoding, notes)
     frames, homes = _fitted_views(model.encoding, dataset, say)
-    data = model.encoding.encode(frames)
+    data = model.encoding.encode(frames).compact()
     forecast = model.forecast(data)
 
     def in_their_files(values: Array, rounding: Rounding) -> dict[str, pd.DataFrame]:

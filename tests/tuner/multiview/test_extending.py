@@ -44,6 +44,9 @@ def fitted_and_loaded(table, folder):
 
 def test_a_kind_of_column_is_one_class_and_a_line(add, tmp_path):
     logs = hide(make_frames())["genes"]
+    logs += 0.3 * np.random.default_rng(0).normal(
+        size=logs.shape
+    )  # or a linear relation may hold in logs alone
     expected = np.exp(fitted_and_loaded(logs, tmp_path).intervals(logs)[["lower", "upper"]])
     add("A new kind of column", "Logged", KINDS, 0)
     imputer = fitted_and_loaded(np.exp(logs), tmp_path)

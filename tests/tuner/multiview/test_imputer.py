@@ -176,9 +176,9 @@ def test_loading_runs_no_code(tmp_path):
 
 
 def test_memory_decides_the_workers_or_refuses_at_once(monkeypatch, tmp_path):
-    monkeypatch.setattr("tuner.multiview.memory.available_bytes", lambda: 300 * 2**20)
+    monkeypatch.setattr("tuner.multiview.memory.available_bytes", lambda: 330 * 2**20)
     with pytest.warns(UserWarning, match="used 1 of 4 workers"):
         quick("J00", n_jobs=4).fit(OLD)
-    with pytest.raises(InputError, match=r"needs about 0\.7 GiB of memory, but 0\.3 GiB"):
-        quick(storage=tmp_path / "s.db").fit(np.random.default_rng(0).normal(size=(20_000, 100)))
+    with pytest.raises(InputError, match=r"needs about 0\.4 GiB of memory, but 0\.3 GiB"):
+        quick(storage=tmp_path / "s.db").fit(np.random.default_rng(0).normal(size=(50_000, 100)))
     assert not list(tmp_path.iterdir())

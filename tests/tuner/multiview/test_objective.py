@@ -86,7 +86,7 @@ def test_label_errors_count_a_categorical_cell_once():
 
 @pytest.mark.parametrize(("lowest", "descends"), [(0.08, False), (0.01, True)])
 def test_on_large_data_the_ladder_descends_only_while_the_loss_falls(monkeypatch, lowest, descends):
-    monkeypatch.setattr("tuner.multiview.stages.convex.penalties.LARGE_CELLS", 1)
+    monkeypatch.setattr("tuner.multiview.columns.matrix.LARGE_CELLS", 1)
     penalties = PenaltySpace(encoded(make_frames()), "J00", True)
     task = Task(
         lambda p: 1 + np.log(p["strength"] / lowest) ** 2, penalties.space, openings=penalties.openings()
@@ -97,7 +97,7 @@ def test_on_large_data_the_ladder_descends_only_while_the_loss_falls(monkeypatch
 
 @pytest.mark.parametrize("outliers", [True, False])
 def test_on_large_data_a_gain_from_the_sparse_block_is_followed_to_a_lower_strength(monkeypatch, outliers):
-    monkeypatch.setattr("tuner.multiview.stages.convex.penalties.LARGE_CELLS", 1)
+    monkeypatch.setattr("tuner.multiview.columns.matrix.LARGE_CELLS", 1)
     penalties = PenaltySpace(encoded({"genes": make_frames()["genes"]}), "J0R", True)
 
     def loss(p):

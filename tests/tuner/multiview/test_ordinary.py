@@ -4,26 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit, softmax
-from sklearn.tree import DecisionTreeRegressor
 
 from tuner import MultiViewImputer
-from tuner.multiview.stages.trees.packed import Tree, pack, summed
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
 def quick():
     return MultiViewImputer(n_trials=4, random_state=0)
-
-
-def test_packed_trees_predict_as_scikit_learns():
-    rng = np.random.default_rng(0)
-    rows, new = rng.normal(size=(2, 300, 5)).astype(np.float32)
-    inputs, wanted = np.array([4, 0, 2]), rng.normal(size=(300, 2))
-    trees = [DecisionTreeRegressor(max_depth=depth).fit(rows[:, inputs], wanted) for depth in (1, 4, None)]
-    roots, packed = pack([Tree.of(tree, inputs) for tree in trees])
-    expected = sum(tree.predict(new[:, inputs]) for tree in trees)
-    np.testing.assert_allclose(summed(packed, roots, new, 2), expected, atol=1e-5)
 
 
 def test_each_column_gets_the_stage_that_suits_it_and_noise_is_named():

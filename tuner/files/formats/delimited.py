@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Iterator
 from functools import cache
 from itertools import islice, pairwise
 from pathlib import Path
@@ -18,6 +19,7 @@ from tuner.files.text import read_text
 
 _SEPARATORS = "\t;,|"  # on a tie the earlier wins, since commas also sit inside numbers
 _SNIFFED_CHARACTERS = 4_000_000
+_CHARACTERS_AT_ONCE = 1_000_000
 _SNIFFED_ROWS = 2000
 _FEWEST_NUMBERS = 6
 _SNIFFED_CELLS = 20  # of a row
@@ -45,9 +47,18 @@ def read_delimited(path: Path, name: str, options: ReadOptions) -> list[Sheet]:
     return [sheet]
 
 
+def _lines(content: str) -> Iterator[str]:
+    """With their ends. A StringIO of the whole would take four bytes a character."""
+    start = 0
+    while start < len(content):
+        end = content.find("\n", start + _CHARACTERS_AT_ONCE) + 1 or len(content)
+        yield from io.StringIO(content[start:end], newline="")
+        start = end
+
+
 def _keep_margins_as_written(sheet: Sheet, rows: dict[int, Row], content: str) -> None:
     if sheet.margins:
-        lines = io.StringIO(content, newline="").readlines()
+        lines = list(_lines(content))
         ends = dict(pairwise([*rows, len(lines) + 1]))
         for margin in sheet.margins:
             if margin.cells == rows[margin.line]:
@@ -56,14 +67,14 @@ def _keep_margins_as_written(sheet: Sheet, rows: dict[int, Row], content: str) -
 
 def _split_marked_lines(content: str) -> tuple[list[str], str]:
     """The leading lines of notes, whose quotes follow no rules, and the rest."""
-    lines, notes = io.StringIO(content, newline=""), list[str]()
-    while (line := lines.readline()) and (is_marked([line]) or (notes and not line.strip())):
+    lines, notes = _lines(content), list[str]()
+    while (line := next(lines, "")) and (is_marked([line]) or (notes and not line.strip())):
         notes.append(line)
     return notes, content[sum(map(len, notes)) :]
 
 
 def _reader(content: str, separator: str, strict: bool) -> "csv._reader":  # type: ignore[name-defined]
-    lines = io.StringIO(content, newline="")
+    lines = _lines(content)
     source = (line.strip(" \r\n") + "\n" for line in lines) if separator == " " else lines
     return csv.reader(source, delimiter=separator, skipinitialspace=True, strict=strict)
 

@@ -47,6 +47,10 @@ class Profile:
 
     @classmethod
     def of(cls, place: Place, cells: pd.Series, as_labels: bool = False) -> Self:
+        if cells.dtype == np.float64:  # the usual case, which pandas would slow down severalfold
+            values = cells.to_numpy()
+            numbers = np.sort(values[~np.isnan(values)])
+            return cls(place, len(cells), len(numbers), np.unique(numbers), numbers, declared_labels=False)
         observed = cells.dropna()
         limits = None if as_labels else _limits_among_measurements(observed)
         if limits is not None:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from tuner.errors import InputError, listing
-from tuner.multiview.arrays import Array, by_column
+from tuner.multiview.arrays import LARGE_CELLS, Array, by_column
 from tuner.multiview.columns.column import Column, Place, Profile, Rounding
 from tuner.multiview.columns.domain import Domain
 from tuner.multiview.columns.kinds import recognise, recognise_numbers
@@ -75,6 +75,22 @@ class Encoding:
         losses = np.array([column.loss for column in self.modelled])
         return Layout(names, view[source], source, losses[source])
 
+    @cached_property
+    def places(self) -> Array:
+        """The view and the name of each modelled column, as two rows."""
+        return np.array([(column.view, column.name) for column in self.modelled], dtype=object).T
+
+    @cached_property
+    def matrix_levels(self) -> Array:
+        """For each matrix column, the level whose probability it holds."""
+        return np.array([level for column in self.modelled for level in column.matrix_levels], dtype=object)
+
+    @cached_property
+    def is_discrete(self) -> Array:
+        """For each matrix column, whether it holds only whole numbers or steps."""
+        chosen = [k for k, column in self.numeric.items() if column.domain.whole or column.domain.steps]
+        return np.isin(range(len(self.layout.source)), chosen)
+
     def names(self) -> dict[str, list[str]]:
         return {view: [column.name for column in columns] for view, columns in self.by_view.items()}
 
@@ -109,11 +125,12 @@ class Encoding:
         parts: dict[str, list[pd.Series]] = {view: [] for view in frames}
         for column, cells, span in self.cells(frames):
             changes = cells.hasnans or (rounding == "draw" and column.limits(cells) is not None)
-            parts[column.view].append(column.fill(cells, predicted[:, span], rounding) if changes else cells)
-        return {
-            view: pd.DataFrame(dict(enumerate(parts[view]))).set_axis(frame.columns, axis=1)
-            for view, frame in frames.items()
-        }
+            parts[column.view].append(
+                column.fill(cells, predicted[:, span].astype(np.float64), rounding)
+                if changes
+                else cells.copy()
+            )
+        return {view: _side_by_side(parts.pop(view), frame.columns) for view, frame in frames.items()}
 
     def cells(self, frames: Frames) -> Iterator[tuple[Column, pd.Series, slice]]:
         """Each column with its cells, and the matrix columns that it takes."""
@@ -163,15 +180,15 @@ class Encoding:
     def _on_scales(self, matrix: Array) -> Array:
         values = matrix.copy()
         for index, scale in self.scales.items():
-            values[:, index] = scale.to_model(values[:, index])
+            values[:, index] = scale.to_model(values[:, index].astype(np.float64))
         return values
 
     def from_model(self, matrix_columns: Array, values: Array) -> Array:
         """Back to the user's units, within the domains. Each value, or row of them, is of the given matrix column."""
         converted = np.array(values, dtype=np.float64)
-        for index, chosen in by_column(matrix_columns).items() if self.scales else ():
-            if index in self.scales:
-                converted[chosen] = self.scales[index].from_model(values[chosen])
+        scaled = np.flatnonzero(np.isin(matrix_columns, list(self.scales)))
+        for index, chosen in by_column(matrix_columns[scaled]).items():
+            converted[scaled[chosen]] = self.scales[index].from_model(values[scaled[chosen]])
         return self.clip(matrix_columns, converted)
 
     def clip(self, matrix_columns: Array, numbers: Array) -> Array:
@@ -211,3 +228,10 @@ class Encoding:
         for index, column in self.numeric.items():
             bounds[:, index] = column.domain.clip(bounds[:, index])
         return bounds
+
+
+def _side_by_side(columns: list[pd.Series], names: pd.Index) -> pd.DataFrame:
+    """Large tables are not copied into one block."""
+    frame = pd.DataFrame(dict(enumerate(columns)), copy=sum(map(len, columns)) < LARGE_CELLS)
+    frame.columns = names
+    return frame

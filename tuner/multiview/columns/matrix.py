@@ -11,10 +11,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from tuner.multiview.arrays import Array, moments
+from tuner.multiview.arrays import LARGE_CELLS, Array, moments, strips
 from tuner.multiview.columns.limits import Limits
 
 _LEAST_PROBABILITY = 1e-4  # so that no label is called impossible, and levels can be rescaled to sum to one
+# A column suits float32 if its deviation is between these sizes, and its mean lies within so many deviations of zero.
+_FLOAT32_SIZES, _FLOAT32_OFFSET = (1e-12, 1e12), 500
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,16 @@ class Layout:
     @cached_property
     def numbers(self) -> Array:
         return ~self.probabilities
+
+    @cached_property
+    def runs_of_probabilities(self) -> list[slice]:
+        edges = np.flatnonzero(np.diff(self.probabilities, prepend=False, append=False))
+        return [slice(*pair) for pair in edges.reshape(-1, 2).tolist()]
+
+    def of_columns(self, chosen: Array) -> "Layout":
+        """`chosen` is in order, and has some of every view, and all or none of a user's column."""
+        source = np.unique(self.source[chosen], return_inverse=True)[1]
+        return Layout(self.names, self.view[chosen], source, self.losses[chosen])
 
     @cached_property
     def slices(self) -> list[slice]:
@@ -73,9 +85,8 @@ class Layout:
 
     def as_probabilities(self, predicted: Array) -> Array:
         """In place: probabilities between zero and one, and each categorical column's summing to one."""
-        predicted[:, self.probabilities] = np.clip(
-            predicted[:, self.probabilities], _LEAST_PROBABILITY, 1 - _LEAST_PROBABILITY
-        )
+        for run in self.runs_of_probabilities:
+            predicted[:, run].clip(_LEAST_PROBABILITY, 1 - _LEAST_PROBABILITY, out=predicted[:, run])
         for levels in self.one_hot:
             predicted[:, levels] /= predicted[:, levels].sum(axis=1, keepdims=True)
         return predicted
@@ -93,29 +104,54 @@ class Data:
 
     @property
     def censored(self) -> Array:
-        return np.zeros_like(self.observed) if self.limits is None else self.limits.sides != 0
+        return np.broadcast_to(False, self.values.shape) if self.limits is None else self.limits.sides != 0
 
     @property
     def exact(self) -> Array:
-        return self.observed & ~self.censored
+        return self.observed if self.limits is None else self.observed & ~self.censored
+
+    @property
+    def is_large(self) -> bool:
+        return self.values.size >= LARGE_CELLS
+
+    def compact(self) -> "Data":
+        """Large data in float32, if that moves no cell by more than about 1e-4 of its column's deviation."""
+        if not self.is_large or self.limits is not None:
+            return self
+        (mean, deviation), (least, most) = moments(self.values), _FLOAT32_SIZES
+        suits = (least < deviation) & (deviation < most) & (np.abs(mean) < _FLOAT32_OFFSET * deviation)
+        return replace(self, values=self.values.astype(np.float32, copy=False)) if suits.all() else self
 
     def rows(self, chosen: Array | slice) -> "Data":
         return Data(self.values[chosen], self.layout, None if self.limits is None else self.limits[chosen])
+
+    def columns(self, chosen: Array) -> "Data":
+        limits = None if self.limits is None else self.limits[:, chosen]
+        return Data(self.values.take(chosen, axis=1), self.layout.of_columns(chosen), limits)
 
     def without(self, cells: Array) -> "Data":
         return replace(self, values=np.where(cells, np.nan, self.values))
 
     def lacks_view(self) -> Array:
         """Samples × views."""
-        return np.column_stack([~self.observed[:, columns].any(axis=1) for columns in self.layout.slices])
+        return self.holes_by_view == 1
+
+    @cached_property
+    def holes_by_view(self) -> Array:
+        """Samples × views: the share of cells that are missing."""
+        return np.column_stack([1 - self.observed[:, view].mean(axis=1) for view in self.layout.slices])
 
     def digests(self) -> dict[str, str]:
         """Stored studies hold these, to tell whether they may resume."""
 
         def digest(columns: slice) -> str:
-            values = np.nan_to_num(self.values[:, columns] + 0.0, nan=np.inf)  # one zero, one NaN
-            content = values.astype("<f8").tobytes() + self.layout.probabilities[columns].tobytes()
-            return f"{values.shape[0]}×{values.shape[1]} #{hashlib.sha256(content).hexdigest()[:12]}"
+            values, content = self.values[:, columns], hashlib.sha256()
+            for rows in strips(values.shape):
+                content.update(
+                    np.fmin(values[rows] + 0.0, np.inf).astype("<f8").tobytes()
+                )  # one zero, one NaN
+            content.update(self.layout.probabilities[columns].tobytes())
+            return f"{values.shape[0]}×{values.shape[1]} #{content.hexdigest()[:12]}"
 
         return dict(zip(self.layout.names, map(digest, self.layout.slices), strict=True))
 
@@ -133,7 +169,12 @@ class Scaling:
         return cls(np.where(data.layout.numbers, mean, 0), np.where(data.layout.numbers, deviation, 1))
 
     def apply(self, values: Array) -> Array:
-        return (values - self.centre) / self.scale
+        scaled = values - self.centre.astype(values.dtype)
+        scaled /= self.scale.astype(values.dtype)
+        return scaled
 
     def undo(self, scaled: Array) -> Array:
-        return scaled * self.scale + self.centre
+        """In place."""
+        scaled *= self.scale.astype(scaled.dtype)
+        scaled += self.centre.astype(scaled.dtype)
+        return scaled

@@ -40,6 +40,8 @@ def low_views(missing: Missing, encoding: Encoding) -> list[int]:
 
 def with_common_scales(encoding: Encoding, data: Data, views: list[int]) -> Encoding:
     """Logs for a low view of raw amounts, and else the numbers as they are: dropout makes any column look skewed."""
+    if not views:
+        return encoding
     scales, (least, low, middle, high) = (
         dict(encoding.scales),
         (quantiles(data.values, q) for q in (0, 0.05, 0.5, 0.95)),
@@ -60,10 +62,9 @@ def with_common_scales(encoding: Encoding, data: Data, views: list[int]) -> Enco
 
 def holes_against_level(data: Data, view: int) -> tuple[Array, Array]:
     """Each column's median, and its share of holes among the samples that have the view."""
-    values = data.values[
-        np.ix_(~data.lacks_view()[:, view], data.layout.numbers & (data.layout.view == view))
-    ]
-    return quantiles(values, 0.5), np.isnan(values).mean(axis=0)
+    columns, present = data.layout.slices[view], ~data.lacks_view()[:, view]
+    numbers, seen = data.layout.numbers[columns], data.observed[:, columns].sum(axis=0)
+    return quantiles(data.values[:, columns], 0.5)[numbers], 1 - seen[numbers] / max(present.sum(), 1)
 
 
 def looks_low(data: Data, view: int) -> bool:

@@ -14,11 +14,11 @@ from sklearn.utils.extmath import randomized_svd
 
 from tuner.multiview.arrays import Array
 
-_LEAST_VARIANCE = 1e-6  # of a factor's loadings in a view, which is divided by
+LEAST_VARIANCE = 1e-6  # of a factor's loadings in a view, which is divided by
 _INTERCEPT_PRECISION = 0.01  # in standardised units: next to flat
 _NOISE_PRIOR_CELLS = 4  # draws the noise of a column with few cells towards its view's
 _LEAST_NOISE = 0.005
-_DEAD = 1e-3  # the mean squared loading of a factor that no view uses
+DEAD = 1e-3  # the mean squared loading of a factor that no view uses
 _ROTATION_STEPS = 25
 _FIRST_STEP = 0.3  # the search's has length one, which could make the rotation singular
 
@@ -103,21 +103,22 @@ def relevance(loadings: Side, views: list[slice]) -> Array:
     """Columns × factors: the variance of the loadings in the column's view."""
     widths = np.array([view.stop - view.start for view in views])
     totals = np.array([np.diag(loadings.factor_moments(view)) for view in views])
-    return np.repeat(totals / widths[:, None] + _LEAST_VARIANCE, widths, axis=0)
+    return np.repeat(totals / widths[:, None] + LEAST_VARIANCE, widths, axis=0)
 
 
 def tidied(scores: Side, loadings: Side, views: list[slice]) -> tuple[Side, Side]:
     """Rotated to suit the prior best, which changes no prediction, and without the factors that have died."""
     strength = np.max([np.mean(loadings.means[view, :-1] ** 2, axis=0) for view in views], axis=0)
-    kept = np.eye(len(strength))[:, (strength > _DEAD) | (strength == strength.max())]
+    kept = np.eye(len(strength))[:, (strength > DEAD) | (strength == strength.max())]
     scores, loadings = scores.transformed(kept), loadings.transformed(kept)
-    rotation = _best_rotation(scores, loadings, views)
+    by_view = [(view.stop - view.start, loadings.factor_moments(view)) for view in views]
+    rotation = best_rotation(len(scores.means), scores.factor_moments(), by_view)
     return scores.transformed(np.linalg.inv(rotation).T), loadings.transformed(rotation)
 
 
-def _best_rotation(scores: Side, loadings: Side, views: list[slice]) -> Array:
-    n_samples, n_columns, own = len(scores.means), len(loadings.means), scores.factor_moments()
-    by_view = [(view.stop - view.start, loadings.factor_moments(view)) for view in views]
+def best_rotation(n_samples: int, own: Array, by_view: list[tuple[int, Array]]) -> Array:
+    """From the summed second moments of the scores, and each view's width with those of its loadings."""
+    n_columns = sum(width for width, _ in by_view)
     rank, size = len(own), n_samples + n_columns
 
     def loss(flat: Array) -> tuple[float, Array]:

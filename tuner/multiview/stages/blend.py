@@ -10,7 +10,7 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy.optimize import nnls
 
-from tuner.multiview.arrays import Array, moments
+from tuner.multiview.arrays import Array, moments, strips
 from tuner.multiview.columns.matrix import Data
 from tuner.multiview.stages.stage import Stage, TunedStage, Upstream
 from tuner.multiview.validation.scoring import Cells, Scorer
@@ -31,12 +31,12 @@ class Blend(Stage):
     @classmethod
     def tune(cls, upstream: Upstream) -> TunedStage:
         validation, trusted = upstream.validation, upstream.trusted
-        held_out = [validation.pick(folds)[trusted] for folds in upstream.predictions.values()]
+        held_out = [upstream.held_out[name][trusted] for name in upstream.predictions]
         blend = cls.fit(upstream.trusted_data, validation.scorer, validation.cells.subset(trusted), held_out)
-        folds = [
-            blend.predict(validation.data, dict(zip(upstream.predictions, each, strict=True)))
-            for each in zip(*upstream.predictions.values(), strict=True)
-        ]
+        folds = (
+            blend.predict(validation.data, {name: each[fold] for name, each in upstream.predictions.items()})
+            for fold in range(len(validation.folds))
+        )
         views = dict(zip(validation.data.layout.names, validation.data.layout.slices, strict=True))
         weights = {
             stage: {name: float(row[columns].mean()) for name, columns in views.items()}
@@ -60,7 +60,8 @@ class Blend(Stage):
         return cls(moments(data.values)[0], weights)
 
     def predict(self, data: Data, earlier: Mapping[str, Array]) -> Array:
-        mixed = np.broadcast_to(self.means, data.values.shape).copy()
-        for weights, predicted in zip(self.weights, earlier.values(), strict=True):
-            mixed += weights * (predicted - self.means)
+        mixed = np.empty_like(data.values)
+        for rows in strips(mixed.shape):
+            pairs = zip(self.weights, earlier.values(), strict=True)
+            mixed[rows] = self.means + sum(weights * (each[rows] - self.means) for weights, each in pairs)
         return data.layout.as_probabilities(mixed)

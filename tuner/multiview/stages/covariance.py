@@ -9,19 +9,22 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from tuner.multiview.arrays import Array, moments
+from tuner.multiview.arrays import Array, moments, strips, zero_filled
 from tuner.multiview.columns.matrix import Data
-from tuner.multiview.stages.conjugate_gradient import solve_rows
+from tuner.multiview.latent.conjugate_gradient import solve_rows
+from tuner.multiview.latent.patterns import view_patterns
 from tuner.multiview.stages.gaussian import GaussianStage
-from tuner.multiview.stages.patterns import view_patterns
 from tuner.space import Float
 
 _ITERATIONS = 10  # enough from the convex solution, which starts EM near its end
 _STEPS_AN_ITERATION = 5  # of conjugate gradients, which go on from the last iteration's answer
 _MOST_COLUMNS = 600  # an iteration inverts matrices of this side
 _FIRST_UNEXPLAINED = 0.3  # a guess at the share of a hole's variance that its row leaves open; EM corrects it
-_CHUNK_CELLS = 16_384  # the vectors of a chunk's solves stay in the cache
+_FARTHEST = 1e12  # deviations; keeps squares within float32
+_CHUNK_CELLS = 32_768  # the vectors of a chunk's solves stay in the cache
 _FLOAT32_RIDGE = 1e-3  # with less, the covariance can be too badly conditioned
+_FLOAT32_COLUMNS = 70  # from here on, six digits would cost noticeable time
+_TOLERANCE, _ROUGH_TOLERANCE, _ITERATION_TOLERANCE = 1e-9, 3e-4, 0.1  # on the residual, relative to its start
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,7 @@ class Covariance(GaussianStage):
     setting = "ridge"
     range = Float(1e-5, 10, log=True)
     ladder = (0.03, 0.003, 0.2)
+    carries_over = False  # more samples need less
 
     @staticmethod
     def suits(n_samples: int, n_columns: int) -> bool:
@@ -43,21 +47,27 @@ class Covariance(GaussianStage):
     @classmethod
     def fit(cls, data: Data, convex: Array, ridge: float) -> Self:
         centre, scale = moments(data.values)
-        filled = (np.where(data.observed, data.values, convex) - centre) / scale
-        groups = [(len(rows) / len(filled), data.observed[rows].mean(axis=0)) for rows in view_patterns(data)]
+        dtype: Any = np.float32 if ridge >= _FLOAT32_RIDGE else np.float64
+        filled = np.empty(data.values.shape, np.float32 if data.is_large else dtype)
+        for rows in _chunks(filled):
+            filled[rows] = (np.where(data.observed[rows], data.values[rows], convex[rows]) - centre) / scale
+        groups = [
+            (len(rows) / len(filled), data.observed[rows].mean(axis=0))
+            for rows in view_patterns(data.observed, data.layout.slices)
+        ]
         variances = [np.maximum(_FIRST_UNEXPLAINED * (1 - seen), 1e-9) for _, seen in groups]
         hole_covariance: Any = np.diag(_FIRST_UNEXPLAINED * (1 - data.observed.mean(axis=0)))
-        dtype: Any = np.float32 if ridge >= _FLOAT32_RIDGE else np.float64
         for iteration in range(_ITERATIONS):
-            mean = filled.mean(axis=0)
-            filled -= mean
+            mean, covariance = _mean_and_covariance(filled, dtype)
+            filled -= mean.astype(filled.dtype)
             centre = centre + mean * scale
-            covariance = filled.T @ filled / len(filled) + hole_covariance
-            precision = np.linalg.inv(covariance + ridge * np.eye(len(mean)))
+            precision = np.linalg.inv(covariance + hole_covariance + ridge * np.eye(len(mean)))
             if iteration < _ITERATIONS - 1:
-                filled = _conditional_means(
-                    precision.astype(dtype), filled, data.observed, _STEPS_AN_ITERATION
-                )
+                working = precision.astype(dtype)
+                for rows in _chunks(filled):
+                    filled[rows] = _with_conditional_means(
+                        working, filled[rows], data.observed[rows], _STEPS_AN_ITERATION, _ITERATION_TOLERANCE
+                    )
                 hole_covariance = sum(
                     share * _mean_conditional_covariance(precision, seen, variance)
                     for (share, seen), variance in zip(groups, variances, strict=True)
@@ -69,26 +79,48 @@ class Covariance(GaussianStage):
         noise = 0.5 / precisions[-1]
         return axes * np.sqrt(1 / precisions - noise), np.full(len(axes), noise)
 
-    def conditional_means(self, data: Data) -> Array:
-        scaled = np.nan_to_num((data.values - self.centre) / self.scale)
-        filled = _conditional_means(self.precision, scaled, data.observed, steps=2 * len(self.precision) + 10)
-        return filled * self.scale + self.centre
-
-
-def _conditional_means(precision: Array, filled: Array, observed: Array, steps: int) -> Array:
-    """In each row, P_mm·x_m = −P_mo·x_o."""
-    diagonal, step = np.diag(precision), max(_CHUNK_CELLS // len(precision), 128)
-
-    def solve(rows: slice) -> Array:
-        missing = (~observed[rows]).astype(precision.dtype)
-        start = filled[rows].astype(precision.dtype) * missing
-        known = filled[rows].astype(precision.dtype) - start
-        target = -(known @ precision) * missing
-        return known + solve_rows(
-            lambda x: x @ precision * missing, target, start, lambda x: x / diagonal, steps
+    def conditional_means(self, data: Data, rough: bool = False) -> Array:
+        rough = (
+            rough or len(self.precision) >= _FLOAT32_COLUMNS
+        ) and self.precision.max() <= 1 / _FLOAT32_RIDGE
+        precision, steps = (
+            self.precision.astype(np.float32 if rough else np.float64),
+            2 * len(self.precision) + 10,
         )
+        predicted = np.empty_like(data.values)
+        for rows in _chunks(predicted):
+            scaled = zero_filled((data.values[rows] - self.centre) / self.scale).clip(-_FARTHEST, _FARTHEST)
+            filled = _with_conditional_means(
+                precision, scaled, data.observed[rows], steps, _ROUGH_TOLERANCE if rough else _TOLERANCE
+            )
+            predicted[rows] = filled * self.scale + self.centre
+        return predicted
 
-    return np.vstack([solve(slice(row, row + step)) for row in range(0, len(filled), step)], dtype=np.float64)
+
+def _chunks(matrix: Array) -> list[slice]:
+    return strips(matrix.shape, max(_CHUNK_CELLS, 128 * matrix.shape[1]))
+
+
+def _mean_and_covariance(filled: Array, dtype: Any) -> tuple[Array, Array]:
+    """Of a matrix that is nearly centred already. Each chunk's sums are in `dtype`, and their total in float64."""
+    total, products = np.zeros(filled.shape[1]), np.zeros((filled.shape[1],) * 2)
+    for rows in strips(filled.shape, 1000 * filled.shape[1]):
+        part = filled[rows].astype(dtype, copy=False)
+        total += part.sum(axis=0)
+        products += part.T @ part
+    mean = total / len(filled)
+    return mean, products / len(filled) - np.outer(mean, mean)
+
+
+def _with_conditional_means(
+    precision: Array, start: Array, observed: Array, steps: int, tolerance: float
+) -> Array:
+    """In each row, P_mm·x_m = −P_mo·x_o."""
+    missing, start = (~observed).astype(precision.dtype), start.astype(precision.dtype, copy=False)
+    inverse_diagonal, target = 1 / np.diag(precision), -(start @ precision) * missing
+    return start + solve_rows(
+        lambda x: x @ precision * missing, target, lambda x: x * inverse_diagonal, steps, tolerance
+    )
 
 
 def _mean_conditional_covariance(precision: Array, seen: Array, variance: Array) -> Array:

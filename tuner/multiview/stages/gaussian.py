@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import ClassVar, Self
 
@@ -17,8 +17,11 @@ from tuner.multiview.stages.ladder import lowest_point
 from tuner.multiview.stages.screen import Cut, OutlierScreen
 from tuner.multiview.stages.stage import Stage, TunedStage, Upstream
 from tuner.multiview.threads import threads_for
+from tuner.multiview.validation.matrices import FoldObjective
 from tuner.space import Choice, Float, Params, Space
 from tuner.trials import Trial
+
+_SLIGHT_GAIN = 0.002
 
 
 class GaussianStage(Stage):
@@ -28,13 +31,15 @@ class GaussianStage(Stage):
     setting: ClassVar[str]
     range: ClassVar[Float]
     ladder: ClassVar[tuple[float, ...]]  # the values to try first, the likeliest leading
+    carries_over: ClassVar[bool]  # whether the best value on a sample of the data is the best on the whole
 
     @classmethod
     @abstractmethod
     def fit(cls, data: Data, convex: Array, setting: float, /) -> Self: ...
 
     @abstractmethod
-    def conditional_means(self, data: Data) -> Array: ...
+    def conditional_means(self, data: Data, rough: bool = False) -> Array:
+        """To about three digits if `rough`, which is enough to score them."""
 
     @abstractmethod
     def root(self) -> tuple[Array, Array]:
@@ -46,15 +51,18 @@ class GaussianStage(Stage):
     @classmethod
     def tune(cls, upstream: Upstream) -> TunedStage:
         objective = GaussianObjective(cls, upstream.screen)
+        piloted = upstream.piloted.get(cls.name) if cls.carries_over else None
+        openings = objective.openings() if piloted is None else [lambda trials: [piloted]]
         task = Task(
-            objective, objective.space, openings=objective.openings(), pruner=upstream.validation.pruner
+            objective, objective.space, openings=openings, default_trials=1, pruner=upstream.validation.pruner
         )
-        trials = upstream.run_study(cls.name, task, objective.n_trials)
+        if piloted is None:
+            task = replace(task, default_trials=objective.n_trials, is_enough=objective.is_settled)
+        trials = upstream.run_study(cls.name, task)
         cut = objective.best_cut(trials)
         best = min((t for t in trials if t.params["cut"] == cut), key=lambda t: t.value or math.inf).params
-        folds = [objective.predict(fold, best) for fold, _ in enumerate(upstream.validation.folds)]
         following = replace(
-            upstream.with_stage(cls.name, folds),
+            upstream.with_stage(cls.name, objective.matrices(best)),
             settings=upstream.settings | {cls.name: best},
             screen=replace(upstream.screen, cuts=(cut,)),
         )
@@ -66,12 +74,12 @@ def _fit(stage: type[GaussianStage], params: Params, data: Data, convex: Array) 
         return stage.fit(data, convex, params[stage.setting])
 
 
-@dataclass(frozen=True)
-class GaussianObjective:
+class GaussianObjective(FoldObjective):
     """The held-out loss at a value of the stage's setting, and a cut for outliers."""
 
-    stage: type[GaussianStage]
-    screen: OutlierScreen
+    def __init__(self, stage: type[GaussianStage], screen: OutlierScreen) -> None:
+        super().__init__(screen.validation)
+        self.stage, self.screen = stage, screen
 
     @property
     def space(self) -> Space:
@@ -81,13 +89,16 @@ class GaussianObjective:
     def n_trials(self) -> int:
         return len(self.screen.cuts) + len(self.stage.ladder) + 1
 
-    def __call__(self, params: Params, trial: optuna.Trial) -> float:
-        validation = self.screen.validation
-        return validation.score(lambda fold: validation.folds[fold].pick(self.predict(fold, params)), trial)
-
-    def predict(self, fold: int, params: Params) -> Array:
+    def predict(self, fold: int, params: Params, trial: optuna.Trial | None) -> Array:
         data = self.screen.training(fold, params["cut"])
-        return _fit(self.stage, params, data, self.screen.convex[fold]).predict(data)
+        fitted = _fit(self.stage, params, data, self.screen.convex[fold])
+        with threads_for(data.values.size):
+            return data.layout.as_probabilities(fitted.conditional_means(data, rough=True))
+
+    def is_settled(self, trials: list[Trial]) -> bool:
+        """Whether the first refinement gained so little on the ladder that a second would not pay."""
+        values = [trial.value or math.inf for trial in trials[: self.n_trials - 1]]
+        return len(values) == self.n_trials - 1 and values[-1] > min(values[:-1]) * (1 - _SLIGHT_GAIN)
 
     def openings(self) -> list[Opening]:
         """Choose the cut, climb the setting's ladder, then twice take the lowest point of the curve so far."""

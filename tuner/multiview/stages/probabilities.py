@@ -59,11 +59,12 @@ class Probabilities(Stage):
 
     def predict(self, data: Data, earlier: Mapping[str, Array]) -> Array:
         predicted = earlier["stack"].copy()
-        for span in data.layout.spans:
-            if data.layout.probabilities[span.start]:
-                predicted[:, span] = _probabilities(
-                    _features(predicted[:, span]) @ self.multiples[span.start]
-                )
+        for span in data.layout.one_hot:
+            predicted[:, span] = _probabilities(_features(predicted[:, span]) @ self.multiples[span.start])
+        is_lone = data.layout.probabilities & (np.bincount(data.layout.source)[data.layout.source] == 1)
+        rows, columns = np.nonzero(~data.observed & is_lone)
+        features = _features(predicted[rows, columns, None])[:, 0]
+        predicted[rows, columns] = expit(np.einsum("ij,ij->i", features, self.multiples[columns]))
         return predicted
 
 

@@ -69,14 +69,11 @@ class Stack(Stage):
         )
 
     def predict(self, data: Data, earlier: Mapping[str, Array]) -> Array:
-        mixed, lacks = (
-            np.broadcast_to(self.means, data.values.shape).copy(),
-            data.lacks_view()[:, data.layout.view],
-        )
+        means, weights = (each.astype(data.values.dtype) for each in (self.means, self.weights))
+        mixed, lacks = np.broadcast_to(means, data.values.shape).copy(), data.lacks_view()
+        cells = lacks[:, data.layout.view] if lacks.any() else False
         for index, predicted in enumerate(earlier.values()):
-            mixed += np.where(lacks, self.weights[1, index], self.weights[0, index]) * (
-                predicted - self.means
-            )
+            mixed += np.where(cells, weights[1, index], weights[0, index]) * (predicted - means)
         return mixed
 
 

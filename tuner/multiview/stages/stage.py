@@ -3,8 +3,8 @@
 import hashlib
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -13,6 +13,8 @@ from tuner.multiview.arrays import Array
 from tuner.multiview.columns.matrix import Data
 from tuner.multiview.stages.screen import OutlierScreen
 from tuner.multiview.validation.folds import Validation
+from tuner.multiview.validation.matrices import FoldMatrices
+from tuner.space import Params
 from tuner.trials import Trial
 
 
@@ -25,10 +27,12 @@ class Upstream:
     settings: dict[str, Any]  # all that has been chosen, and the data that it was chosen on
     screen: OutlierScreen
     # Each fold's matrix, by stage. The blend replaces those that it mixed.
-    predictions: dict[str, list[Array]]
+    predictions: dict[str, FoldMatrices]
     held_out: dict[str, Array]  # every stage's predictions of the validation's cells
+    piloted: dict[str, Params] = field(default_factory=dict)  # the settings that stages chose on a sample
 
-    def with_stage(self, name: str, folds: list[Array]) -> "Upstream":
+    def with_stage(self, name: str, matrices: Iterable[Array]) -> "Upstream":
+        folds = matrices if isinstance(matrices, FoldMatrices) else FoldMatrices(matrices)
         return replace(self, predictions=self.predictions | {name: folds}).with_held_out(
             name, self.validation.pick(folds)
         )
@@ -54,14 +58,14 @@ class Upstream:
     def best_so_far(self) -> Array:
         return self.held_out[self.best_name]
 
-    def run_study(self, stage: str, task: Task, n_trials: int) -> list[Trial]:
+    def run_study(self, stage: str, task: Task) -> list[Trial]:
         """Beside the main study, under a name that changes with the settings, since its trials' values do."""
         digest = hashlib.sha256(json.dumps(self.settings, sort_keys=True).encode()).hexdigest()[:6]
         search = replace(
             self.search,
             name=f"{self.search.name}/{stage}-{digest}",
             optimizer="grid",
-            n_trials=n_trials,
+            n_trials=None,
             patience=None,
             timeout=None,
             callbacks=(),

@@ -57,20 +57,21 @@ class Intervals:
         Where no absent view was held out, a `cautious` answer is no narrower than the column itself.
         """
         views = data.layout.view[columns]
-        lacks = (data.lacks_view()[rows, views] & (cautious | self.saw_absence[views])).astype(np.intp)
+        lacks = ((data.holes_by_view[rows, views] == 1) & (cautious | self.saw_absence[views])).astype(
+            np.intp
+        )
         signs = (
             signs_of_doubt(data, rows, columns, self.proxies, self.unexplained) - self.usual[lacks, columns]
         )
         size = self.scales[lacks, columns] * np.exp(np.einsum("ij,ij->i", signs, self.effects[lacks, views]))
         below, above, share = _between(self.anchors[columns], centres)
-        step = np.interp(
-            np.broadcast_to(levels, (len(rows), np.shape(levels)[-1])), self.levels, range(len(self.levels))
-        )
+        step = np.interp(levels, self.levels, range(len(self.levels)))
         lower = np.minimum(step.astype(np.intp), len(self.levels) - 2)
 
         def at(anchor: Array) -> Array:
-            place = lacks[:, None], self.table_of[columns, None], anchor[:, None]
-            return self.quantiles[*place, lower] * (lower + 1 - step) + self.quantiles[*place, lower + 1] * (
+            table = np.ravel_multi_index((lacks, self.table_of[columns], anchor), self.quantiles.shape[:3])
+            places = len(self.levels) * table[:, None] + lower
+            return self.quantiles.take(places) * (lower + 1 - step) + self.quantiles.take(places + 1) * (
                 step - lower
             )
 
@@ -82,9 +83,9 @@ def signs_of_doubt(data: Data, rows: Array, columns: Array, proxies: Array, unex
     left = np.where(data.observed[rows[:, None], proxies[columns]], unexplained[columns], 1).min(
         axis=1, initial=1
     )
-    in_view = np.column_stack([1 - data.observed[:, view].mean(axis=1) for view in data.layout.slices])
+    in_view = data.holes_by_view[rows]
     return np.column_stack(
-        [np.log(left), in_view[rows, data.layout.view[columns]], in_view.mean(axis=1)[rows]]
+        [np.log(left), data.holes_by_view[rows, data.layout.view[columns]], in_view.mean(axis=1)]
     )
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tuner.multiview.arrays import Array, moments, quantiles
+from tuner.multiview.arrays import Array, moments, quantiles, strips
 from tuner.multiview.columns.matrix import Data
 
 _BULK, _BULK_IN_DEVIATIONS = 0.85, 1.44  # of a normal distribution
@@ -13,11 +13,17 @@ _NO_BULK, _LEAST_BULK = 0.02, 0.3
 
 def robust_spreads(data: Data) -> Array:
     """Each numeric column's deviation, as if it had no outliers. Infinite for labels, which cannot be far off."""
-    bulk = quantiles(np.abs(data.values - quantiles(data.values, 0.5)), _BULK) / _BULK_IN_DEVIATIONS
+    if not data.layout.numbers.any():
+        return np.full(len(data.layout.view), np.inf)
+    distances = data.values - quantiles(data.values, 0.5).astype(data.values.dtype)
+    bulk = quantiles(np.abs(distances, out=distances), _BULK) / _BULK_IN_DEVIATIONS
     deviation = moments(data.values)[1]
     spreads = np.where(bulk > _NO_BULK * deviation, np.maximum(bulk, _LEAST_BULK * deviation), deviation)
     return np.where(data.layout.numbers, spreads, np.inf)
 
 
 def set_aside(data: Data, expected: Array, limits: Array) -> Data:
-    return data if np.isinf(limits).all() else data.without(np.abs(data.values - expected) > limits)
+    if np.isinf(limits).all():
+        return data
+    parts = (np.abs(data.values[rows] - expected[rows]) > limits for rows in strips(expected.shape))
+    return data.without(np.vstack(list(parts)))

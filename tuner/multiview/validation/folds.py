@@ -1,7 +1,7 @@
 """The folds that every trial is scored on."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -17,6 +17,9 @@ from tuner.multiview.validation.scoring import Cells, Scorer
 
 _DEFAULT_FOLDS = 5
 _ENOUGH_CELLS = 30_000  # in every view; more folds would cost time and change no choice
+_ENOUGH_CELLS_IN_HASTE = 3000  # where a fold of the other views is costly
+# A fold of large data is scored on only so many of its cells, or on those of so many rows if they are more.
+_MOST_CELLS, _FEWEST_ROWS = 600_000, 250
 
 
 @dataclass
@@ -39,7 +42,10 @@ def _best_of(study: optuna.Study) -> optuna.trial.FrozenTrial | None:
 
 
 class Validation:
-    """`n_folds=None` splits in five, and uses only as many of the five as large data needs."""
+    """`n_folds=None` splits in five, and uses only as many of the five as large data needs.
+
+    Large data is `hasty` unless told otherwise: it makes do with fewer held-out cells in its narrowest view.
+    """
 
     def __init__(
         self,
@@ -48,16 +54,19 @@ class Validation:
         seed: int,
         most_folds: int | None = None,
         weights: Array | None = None,
+        hasty: bool | None = None,
     ) -> None:
         self.data, self.scorer = data, Scorer(data)
         self.n_splits = n_folds or _DEFAULT_FOLDS
         self.training_share = 1 - 1 / self.n_splits
-        assignment = assign_folds(data, self.n_splits, seed)
+        self._assignment, self._numbers = assign_folds(data, self.n_splits, seed), list[int]()
+        enough = _ENOUGH_CELLS_IN_HASTE if (data.is_large if hasty is None else hasty) else _ENOUGH_CELLS
         self.folds: list[Cells] = []
         counts = np.zeros(len(data.layout.names))
         for fold in range(self.n_splits)[:most_folds]:
-            if (held_out := assignment == fold).any() and (n_folds or counts.min() < _ENOUGH_CELLS):
-                self.folds.append(Cells.of(data, held_out, weights))
+            if (n_folds or counts.min() < enough) and (held_out := self._assignment == fold).any():
+                self.folds.append(Cells.of(data, _thinned(held_out, data, seed), weights, hidden=held_out))
+                self._numbers.append(fold)
                 counts += np.bincount(data.layout.view[self.folds[-1].columns], minlength=len(counts))
         if not self.folds:
             raise InputError(f"too few observed cells to hold any out, in {len(data.values)} samples")
@@ -103,19 +112,24 @@ class Validation:
     def cells(self) -> Cells:
         return Cells.joined(self.folds)
 
-    def pick(self, predictions: list[Array]) -> Array:
+    def pick(self, predictions: Iterable[Array]) -> Array:
         """The predictions of `cells`, out of each fold's matrix."""
         return np.concatenate([cells.pick(each) for cells, each in zip(self.folds, predictions, strict=True)])
 
     @property
     def fold_of_cells(self) -> Array:
-        return np.repeat(np.arange(len(self.folds)), [len(cells.rows) for cells in self.folds])
+        return np.repeat(np.arange(len(self.folds), dtype=np.int8), [len(cells.rows) for cells in self.folds])
 
     @cached_property
     def lacked_view(self) -> Array:
         """For each of `cells`, whether its sample had nothing else of that view in the fold."""
         view = self.data.layout.view
-        return self.pick([self.training(fold).lacks_view()[:, view] for fold in range(len(self.folds))])
+        return np.concatenate(
+            [
+                self.training(k).lacks_view()[cells.rows, view[cells.columns]]
+                for k, cells in enumerate(self.folds)
+            ]
+        )
 
     @cached_property
     def proxies(self) -> tuple[Array, Array]:
@@ -130,19 +144,29 @@ class Validation:
         ]
         return pattern_weights(self.data, np.concatenate(found), *self.proxies)
 
+    def hidden(self, fold: int) -> Array:
+        """A mask of the fold's cells, scored or not."""
+        return self._assignment == self._numbers[fold]
+
     def training(self, fold: int) -> Data:
-        return self._without(self.folds[fold])
+        return self.data.without(self.hidden(fold))
 
     def without_cells(self, chosen: Array) -> Data:
-        return self._without(self.cells.subset(chosen))
-
-    def _without(self, cells: Cells) -> Data:
+        if not chosen.any():
+            return self.data
         values = self.data.values.copy()
-        values[cells.rows, cells.columns] = np.nan
+        values[self.cells.rows[chosen], self.cells.columns[chosen]] = np.nan
         return replace(self.data, values=values)
 
 
-def expected_folds(data: Data, n_folds: int | None) -> int:
-    """About how many folds a `Validation` will use, without the memory of making them."""
-    fewest = min(int(data.observed[:, view].sum()) for view in data.layout.slices)
-    return n_folds or min(math.ceil(_ENOUGH_CELLS * _DEFAULT_FOLDS / max(fewest, 1)), _DEFAULT_FOLDS)
+def _thinned(held_out: Array, data: Data, seed: int) -> Array:
+    """By whole rows of a view, which keeps a category's levels together. Narrow views and sparse columns lose none."""
+    share = max(_MOST_CELLS / np.count_nonzero(held_out), _FEWEST_ROWS / len(held_out))
+    if share >= 1:
+        return held_out
+    counts, view = held_out.sum(axis=0), data.layout.view
+    is_plentiful = (share * np.bincount(view, counts) > _ENOUGH_CELLS)[view] & (
+        2 * counts > np.median(counts)
+    )
+    dropped = np.random.default_rng([seed, 5]).random(len(held_out)) > share
+    return held_out & ~(dropped[:, None] & is_plentiful)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tuner.multiview.arrays import Array, moments
+from tuner.multiview.arrays import Array, moments, standardised, strips
 from tuner.multiview.columns.matrix import Data
 
 _PROXIES = 5
@@ -19,18 +19,16 @@ def find_proxies(data: Data) -> tuple[Array, Array]:
     if width > _MOST_COLUMNS:
         return np.zeros((width, 0), np.intp), np.zeros((width, 0))
     rows = data.values[:: 1 + len(data.values) // _MOST_ROWS]
-    mean, deviation = moments(rows)
-    seen, centred = (
-        (~np.isnan(rows)).astype(np.float32),
-        np.nan_to_num((rows - mean) / deviation).astype(np.float32),
-    )
+    seen, centred = (~np.isnan(rows)).astype(np.float32), standardised(rows, *moments(rows))
     squares = np.square(centred).T @ seen
-    explained = np.square(centred.T @ centred) / (squares * squares.T + 1e-12) - 3 / np.maximum(
-        seen.T @ seen, 1
-    )
+    squares *= squares.T
+    explained = np.square(centred.T @ centred) / (squares + 1e-12)
+    explained -= 3 / np.maximum(seen.T @ seen, 1)
+    del seen, centred, squares
     explained = np.maximum.reduceat(np.maximum.reduceat(explained, layout.firsts, 0), layout.firsts, 1)
     np.fill_diagonal(explained, -1)
-    best = np.argsort(-explained, axis=1, kind="stable")[:, :_PROXIES]
+    ranked = (np.argsort(-explained[rows], axis=1, kind="stable") for rows in strips(explained.shape))
+    best = np.vstack([each[:, :_PROXIES].copy() for each in ranked])
     unexplained = np.clip(1 - np.take_along_axis(explained, best, axis=1), _LEAST_UNEXPLAINED, 1)
     return layout.firsts[best][layout.source], unexplained.astype(np.float64)[layout.source]
 
@@ -50,13 +48,18 @@ def pattern_weights(data: Data, held_out: Array, proxies: Array, unexplained: Ar
     A fold takes a fifth of a row's other cells too, so without these weights its errors overstate the real ones.
     """
     width, n_patterns = len(proxies), 2 ** proxies.shape[1]
+    if n_patterns == 1:
+        return np.ones(len(held_out))
 
     def counts(codes: Array) -> Array:
         return np.bincount(codes, minlength=width * n_patterns).reshape(width, n_patterns)
 
     def counts_among(cells: Array) -> Array:
-        rows, columns = np.nonzero(cells)
-        return counts(patterns(data.observed, rows, columns, proxies, unexplained))
+        total = np.zeros((width, n_patterns))
+        for strip in strips(cells.shape):
+            rows, columns = np.nonzero(cells[strip])
+            total += counts(patterns(data.observed[strip], rows, columns, proxies, unexplained))
+        return total
 
     ordinary = counts_among(np.ones((min(len(data.values), _MOST_ROWS), width), bool))
     wanted = counts_among(~data.observed) + _PRIOR_HOLES * ordinary / ordinary.sum(axis=1, keepdims=True)

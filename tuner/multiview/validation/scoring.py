@@ -22,19 +22,22 @@ class Cells:
     weights: Array  # how much each resembles the real holes
 
     @classmethod
-    def of(cls, data: Data, held_out: Array, weights: Array | None = None) -> "Cells":
-        """`weights` is samples × the user's columns."""
+    def of(
+        cls, data: Data, held_out: Array, weights: Array | None = None, hidden: Array | None = None
+    ) -> "Cells":
+        """`weights` is samples × the user's columns. `hidden` marks all that a fit did not see, if those are more."""
         rows, columns = np.nonzero(held_out)
-        means = moments(data.without(held_out).values)[0]
+        means = moments(data.without(held_out if hidden is None else hidden).values)[0]
         own = (
             np.ones(len(rows), np.float32) if weights is None else weights[rows, data.layout.source[columns]]
         )
-        return cls(
-            rows.astype(np.int32), columns.astype(np.int32), data.values[held_out], means[columns], own
-        )
+        truth = data.values[rows, columns].astype(np.float64)
+        return cls(rows.astype(np.int32), columns.astype(np.int32), truth, means[columns], own)
 
     @classmethod
     def joined(cls, parts: list["Cells"]) -> "Cells":
+        if len(parts) == 1:
+            return parts[0]
         return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in cls.__annotations__))
 
     def subset(self, chosen: Array) -> "Cells":
@@ -46,7 +49,7 @@ class Cells:
         return self.weights / means[self.columns]
 
     def pick(self, predicted: Array) -> Array:
-        return predicted[self.rows, self.columns]
+        return predicted[self.rows, self.columns].astype(np.float64, copy=False)
 
 
 class Scorer:
@@ -64,7 +67,7 @@ class Scorer:
             self.layout.probabilities, np.where(levels > 1, 0.5**0.5, 0.5), moments(data.values)[1]
         )
         in_use = data.observed.any(axis=1)
-        has_holes = [not data.observed[in_use, columns].all() for columns in self.layout.slices]
+        has_holes = data.holes_by_view[in_use].any(axis=0)
         self.view_weights = np.where(has_holes, 1, _COMPLETE_VIEW_WEIGHT)
 
     def cell_losses(self, cells: Cells, predicted: Array) -> Array:

@@ -9,13 +9,14 @@ from scipy.special import expit, logit
 from scipy.stats import chi2
 from sklearn.utils.extmath import randomized_svd
 
-from tuner.multiview.arrays import Array, moments
+from tuner.multiview.arrays import Array, moments, standardised, strips
 from tuner.multiview.columns.matrix import Data
 
 _MOST_INPUTS = 40  # of a wider table, the leading components stand in for the columns of its wide views
 _FALSE_ALARMS = 0.01  # the chance that holes at random get any weights at all
 _RIDGE = 2.0
 _STEPS = 60
+_CELLS = 500_000  # at once
 _GREATEST = 10.0  # times a column's mean; greater weights add more noise than they remove bias
 _LEAST_COLUMN = 0.02  # a complete column still matters to new samples
 
@@ -47,26 +48,29 @@ def _within_columns(known: Data, missing: Array) -> Array | None:
         return None
     inputs, shares = _inputs(known), shares[holed]
     # The score test of a logistic regression of each column's holes on the inputs.
-    statistics = np.square(inputs.T @ (missing[:, holed] - shares)).sum(axis=0) / (
-        len(inputs) * shares * (1 - shares)
+    scores = (
+        inputs.T @ (missing[:, holed[part]] - shares[part])
+        for part in strips((len(holed), len(inputs)), _CELLS)
     )
+    statistics = np.concatenate([np.square(each).sum(axis=0) for each in scores])
+    statistics /= len(inputs) * shares * (1 - shares)
     depends = chi2.sf(statistics, max(inputs.shape[1], 1)) < _FALSE_ALARMS / len(holed)
     if not depends.any():
         return None
-    chosen = holed[depends]
-    odds = np.exp(_log_odds(inputs, missing[:, chosen]))
-    for _ in range(2):
-        odds = np.minimum(odds / np.mean(odds, axis=0, where=~missing[:, chosen]), _GREATEST)
-    weights = np.ones(missing.shape, np.float32)
-    weights[:, chosen] = odds
+    weights, dependent = np.ones(missing.shape, np.float32), holed[depends]
+    for chosen in (dependent[part] for part in strips((len(dependent), len(inputs)), _CELLS)):
+        odds = np.exp(_log_odds(inputs, missing[:, chosen]))
+        for _ in range(2):
+            odds = np.minimum(odds / np.mean(odds, axis=0, where=~missing[:, chosen]), _GREATEST)
+        weights[:, chosen] = odds
     return weights
 
 
 def _inputs(known: Data) -> Array:
     """Uncorrelated, of unit variance. A hole counts as its column's mean, which says nothing about that hole."""
-    mean, deviation = moments(known.values)
-    rows = np.nan_to_num((known.values - mean) / deviation).clip(-3, 3).astype(np.float32)
-    rows = np.where(known.observed, rows - rows.sum(axis=0) / np.maximum(known.observed.sum(axis=0), 1), 0)
+    rows = standardised(known.values, *moments(known.values), farthest=3)
+    rows -= rows.sum(axis=0) / np.maximum(known.observed.sum(axis=0), 1)
+    rows *= known.observed
     if rows.shape[1] > _MOST_INPUTS:
         widths = np.bincount(known.layout.view)[known.layout.view]
         narrow = np.flatnonzero(widths <= _MOST_INPUTS / 2)[: _MOST_INPUTS // 2]

@@ -8,17 +8,17 @@ from scipy.special import expit
 
 import solvers
 from tuner.multiview.arrays import Array
-from tuner.multiview.columns.matrix import Data, Scaling
+from tuner.multiview.columns.matrix import Data, Layout, Scaling
 from tuner.multiview.stages.convex.penalties import Setting, as_views
 
 _LARGE_BASIS = 5000  # entries; from here on, six digits would cost noticeable time
 
 
-def _in_units(views: list[Array], data: Data, scaling: Scaling) -> Array:
-    """The solver's predictions in the data's units, with probabilities for log-odds."""
-    predicted, log_odds = np.hstack(views), data.layout.probabilities
-    predicted[:, log_odds] = expit(predicted[:, log_odds])
-    return data.layout.as_probabilities(scaling.undo(predicted))
+def _in_units(predicted: Array, layout: Layout, scaling: Scaling) -> Array:
+    """In place: the solver's predictions in the data's units, with probabilities for log-odds."""
+    for run in layout.runs_of_probabilities:
+        expit(predicted[:, run], out=predicted[:, run])
+    return layout.as_probabilities(scaling.undo(predicted))
 
 
 @dataclass(frozen=True)
@@ -30,20 +30,49 @@ class ConvexModel:
 
     def predict(self, data: Data) -> Array:
         sparse = [value if value < np.inf else None for value in self.sparse.tolist()]
-        tol = 1e-6 if self.projection.basis.size < _LARGE_BASIS else 1e-3
-        views = self.projection.predict(as_views(data, self.scaling, self.weights.tolist()), sparse, tol)
-        return _in_units(views, data, self.scaling)
+        is_small = self.projection.basis.size < _LARGE_BASIS and data.values.dtype == np.float64
+        views = self.projection.predict(
+            as_views(data, self.scaling, self.weights.tolist()), sparse, 1e-6 if is_small else 1e-3
+        )
+        return _in_units(np.hstack(views, dtype=data.values.dtype), data.layout, self.scaling)
+
+
+@dataclass(frozen=True)
+class ConvexBlocks:
+    """A solution's low-rank blocks, without the solver's large arrays."""
+
+    layout: Layout
+    dtype: np.dtype  # of the data
+    scaling: Scaling
+    setting: Setting
+    factors: dict[int | None, tuple[Array, Array]]
+    intercept: Array
+
+    def predictions(self) -> Array:
+        lefts, rights = zip(*self.factors.values(), strict=True)
+        predicted = np.vstack(rights).T @ np.hstack(lefts).T
+        predicted += self.intercept.astype(self.dtype)
+        return _in_units(predicted, self.layout, self.scaling)
 
 
 @dataclass(frozen=True)
 class ConvexFit:
-    data: Data
+    layout: Layout
+    dtype: np.dtype
     scaling: Scaling
     setting: Setting
     solution: solvers.Solution
 
+    def blocks(self) -> ConvexBlocks:
+        factors = {
+            view: (left.astype(self.dtype), right.astype(self.dtype))
+            for view, (left, right) in self.solution.factors.items()
+        }
+        intercept = np.concatenate(self.solution.intercepts)
+        return ConvexBlocks(self.layout, self.dtype, self.scaling, self.setting, factors, intercept)
+
     def predictions(self) -> Array:
-        return _in_units(self.solution.predictions, self.data, self.scaling)
+        return self.blocks().predictions()
 
     def as_model(self) -> ConvexModel:
         sparse = np.nan_to_num(np.array(self.setting.penalties.sparse, dtype=float), nan=np.inf)
@@ -52,7 +81,7 @@ class ConvexFit:
         )
 
     def facts(self) -> dict[str, Any]:
-        names, penalties, solution = self.data.layout.names, self.setting.penalties, self.solution
+        names, penalties, solution = self.layout.names, self.setting.penalties, self.solution
 
         def by_view(values: Any) -> dict[str, Any]:
             return dict(zip(names, values, strict=True))

@@ -14,7 +14,6 @@ import solvers
 from tuner.engine.proposals import Opening
 from tuner.multiview.columns.matrix import Data, Scaling
 from tuner.multiview.stages.ladder import lowest_point, rounded, turning_point
-from tuner.multiview.threads import LARGE_CELLS
 from tuner.space import Choice, Float, Parameter, Params, Space
 from tuner.trials import Trial
 
@@ -73,7 +72,12 @@ class PenaltySpace:
         cells = [data.observed[:, columns] for columns in data.layout.slices]
         self._line_cells = [max(each.sum() / min(each.shape), 1.0) for each in cells]
         self._only_labels = [bool(data.layout.probabilities[columns].all()) for columns in data.layout.slices]
-        self._large = data.values.size >= LARGE_CELLS
+        # The spectral norm of white noise in the whole, and in each view.
+        self._noise_norms = [
+            math.sqrt(each.mean()) * sum(map(math.sqrt, each.shape)) + 1e-9
+            for each in [data.observed, *cells]
+        ]
+        self._large = data.is_large
         self.space = Space(self._parameters())
 
     def _parameters(self) -> dict[str, Parameter]:
@@ -146,6 +150,30 @@ class PenaltySpace:
         if self._large:
             return [lambda trials: ladder[:-1], last_rung, extras, most_robust]
         return [lambda trials: list(ladder), extras]
+
+    def carried_from(self, sample: "PenaltySpace", params: Params) -> Params:
+        """The point that does here what `params` does on a sample: each λ keeps its ratio to the norm of noise."""
+        whole, *by_view = np.divide(self._noise_norms, sample._noise_norms)
+        carried = dict(params)
+        if self._joint:
+            carried["strength"] *= whole * sample._threshold / self._threshold
+        for k, name in enumerate(self._names):
+            if not self._joint:
+                carried[f"strength_{name}"] *= (
+                    by_view[k] * sample._view_thresholds[k] / self._view_thresholds[k]
+                )
+            elif params.get(f"ratio_{name}", 1.0) < 1:
+                carried[f"ratio_{name}"] *= by_view[k] / whole
+        return self._within_ranges(carried)
+
+    def stronger(self, params: Params, factor: float) -> Params:
+        return self._within_ranges(
+            {key: value * factor if key.startswith("strength") else value for key, value in params.items()}
+        )
+
+    def _within_ranges(self, params: Params) -> Params:
+        ranges = {key: each for key, each in self.space.items() if isinstance(each, Float)}
+        return {key: min(max(rounded(params[key], 3), each.low), each.high) for key, each in ranges.items()}
 
     def complexity(self, params: Params) -> int:
         """How many of the extras over J00 a point uses."""

@@ -10,6 +10,7 @@ from tuner.multiview.threads import threads_for
 from tuner.multiview.validation.scoring import Scorer
 from tuner.space import Choice, Params, Space
 from tuner.trials import Outcome, State, Trial
+from tuner.waiting import tracked
 
 SPACE = Space({"width": Choice([1.0, 3.0]), "ridge": Choice([0.5, 2.5]), "inputs": Choice([10, 32])})
 
@@ -17,6 +18,8 @@ SPACE = Space({"width": Choice([1.0, 3.0]), "ridge": Choice([0.5, 2.5]), "inputs
 _SAMPLED_COLUMNS = 10
 _SAMPLED_CELLS = 4000
 _LEAST_GAIN = 0.003  # of the squared error; less is not worth a larger and slower model
+# A group of more columns must gain more in proportion. In a table of this width, each costs double.
+_COLUMNS_FOR_THAT_GAIN, _DOUBLING_WIDTH = 500, 3000
 _LARGEST_MULTIPLE = (
     1.2  # of the corrections; it may undo some of the ridge's shrinkage, but not magnify noise
 )
@@ -47,7 +50,10 @@ class KernelObjective:
 
     def _fit(self, columns: Array, params: Params, final: bool) -> list[ColumnFit]:
         with threads_for(0):
-            return [self.examples.fit_column(column, params, final) for column in columns]
+            return [
+                self.examples.fit_column(column, params, final)
+                for column in tracked(columns.tolist(), "kernel")
+            ]
 
     def _calibrate(self, fits: list[ColumnFit]) -> tuple[float, float]:
         """The best multiple of the corrections, and the share of the error that it leaves."""
@@ -68,7 +74,8 @@ class KernelObjective:
         complete = [trial for trial in trials if trial.state is State.COMPLETE]
         for name, columns in self._groups().items():
             best = min(complete, key=lambda trial: trial.details["error_left"][name])
-            if best.details["error_left"][name] > 1 - _LEAST_GAIN:
+            cost = len(columns) / _COLUMNS_FOR_THAT_GAIN * (1 + len(self.scorer.unit) / _DOUBLING_WIDTH)
+            if best.details["error_left"][name] > 1 - _LEAST_GAIN * max(cost, 1):
                 continue
             fits = self._fit(columns, best.params, final=True)
             multiple, left = self._calibrate(fits)

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy import linalg
 
-from tuner.multiview.arrays import Array, moments
+from tuner.multiview.arrays import Array, moments, standardised
 from tuner.multiview.columns.matrix import Data
 from tuner.multiview.validation.scoring import Cells
 from tuner.space import Params
@@ -39,12 +39,19 @@ class ColumnFit:
 
 class Examples:
     def __init__(
-        self, data: Data, completed: Iterable[Array], folds: list[Cells], residuals: Array, trusted: Array
+        self,
+        data: Data,
+        completed: Iterable[tuple[Data, Array]],
+        folds: list[Cells],
+        residuals: Array,
+        trusted: Array,
     ) -> None:
-        """`completed` gives each fold's matrix. The last two are about the cells of all folds."""
+        """`completed` gives each fold's data and its blend. The last two are about the cells of all folds."""
         n_samples, cells, random = len(data.values), Cells.joined(folds), np.random.default_rng(0)
         self.centre, self.scale = moments(data.values)
-        self._rows = np.vstack([standardised(each, self.centre, self.scale) for each in completed])
+        self._rows = np.empty((len(folds) * n_samples, len(self.centre)), np.float32)
+        for rows, (training, blend) in zip(np.split(self._rows, len(folds)), completed, strict=True):
+            rows[:] = as_inputs(training, blend, self.centre, self.scale)
         self._cell_rows = np.concatenate([fold.rows + index * n_samples for index, fold in enumerate(folds)])
         self.residuals = residuals
         order = random.permutation(np.flatnonzero(trusted))
@@ -81,19 +88,21 @@ class Examples:
         return replace(regress(slice(None)) if final else even, corrections=corrections)
 
 
-def standardised(matrix: Array, centre: Array, scale: Array) -> Array:
-    return np.clip((matrix - centre) / scale, -_FARTHEST, _FARTHEST).astype(np.float32)
+def as_inputs(data: Data, blend: Array, centre: Array, scale: Array) -> Array:
+    return standardised(data.values, centre, scale, blend, _FARTHEST)
 
 
 def _relevance(rows: Array, residuals: Array, column: int, count: int) -> tuple[Array, Array]:
     """The columns that say most about this one, and weights that give them unit total variance."""
-    centred = rows - rows.mean(axis=0)
-    spread = np.sqrt(np.einsum("ij,ij->j", centred, centred) / len(rows)) + 1e-3
-    strength = np.abs((rows[:, column] + residuals) @ centred) / len(rows) / spread + 1e-6
+    truth = rows[:, column] + residuals
+    means, covariances = np.array([np.ones_like(truth), truth - truth.mean()]) @ rows / len(rows)
+    spread = np.sqrt(np.maximum(np.einsum("ij,ij->j", rows, rows) / len(rows) - means**2, 0)) + 1e-3
+    strength = np.abs(covariances) / spread + 1e-6
     if rows.shape[1] <= _MOST_CURVES:
         strength = np.hypot(strength, _curvature(rows, residuals)).astype(np.float32)
     strength[column] = strength.max()  # its own linear prediction
-    inputs = np.argsort(-strength, kind="stable")[:count]
+    leading = np.flatnonzero(strength >= np.sort(strength)[-count:][0])
+    inputs = leading[np.argsort(-strength[leading], kind="stable")[:count]]
     return inputs, strength[inputs] / np.linalg.norm(strength[inputs]) / np.maximum(
         spread[inputs], _LEAST_SPREAD
     )
@@ -116,10 +125,21 @@ def _curvature(rows: Array, residuals: Array) -> Array:
 
 def _ridge(points: Array, targets: Array, landmarks: Array, ridge: float) -> tuple[Array, Array]:
     """The landmarks' coefficients, and each point's prediction by the fit without it."""
-    identity, precise = np.eye(len(landmarks), dtype=np.float32), landmarks.astype(np.float64)
-    root = _cholesky(similarity(precise, precise).astype(np.float32) + _JITTER * identity)
+    precise = landmarks.astype(np.float64)
+    prior = similarity(precise, precise).astype(np.float32)
+    prior[np.diag_indices_from(prior)] += _JITTER
+    root = _cholesky(prior)
     features = _solve(root, similarity(points, landmarks).T)
-    factor = _cholesky(features @ features.T + ridge * identity)
+    few = len(points) < len(landmarks)  # then the system over the points is the smaller one
+    system = features.T @ features if few else features @ features.T
+    system[np.diag_indices_from(system)] += ridge
+    factor = _cholesky(system)
+    if few:
+        inverse = linalg.lapack.strtri(factor, lower=True)[0]
+        duals = inverse @ targets @ inverse
+        return _solve(root, features @ duals, trans="T"), targets - duals / np.einsum(
+            "ij,ij->j", inverse, inverse
+        )
     whitened = _solve(factor, features)
     projected, leverage = whitened @ targets, np.einsum("ij,ij->j", whitened, whitened)
     left_out = targets - (targets - projected @ whitened) / np.maximum(1 - leverage, 1e-3)

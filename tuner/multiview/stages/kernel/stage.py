@@ -10,12 +10,12 @@ from tuner.engine.study import Task
 from tuner.multiview.arrays import Array
 from tuner.multiview.columns.matrix import Data
 from tuner.multiview.stages.kernel.objective import SPACE, KernelObjective
-from tuner.multiview.stages.kernel.regression import ColumnFit, Examples, similarity, standardised
+from tuner.multiview.stages.kernel.regression import ColumnFit, Examples, as_inputs, similarity
 from tuner.multiview.stages.stage import Stage, TunedStage, Upstream
 from tuner.points import point_count
 
 _INPUTS = 32  # the most that `SPACE` allows
-_HOLES_AT_ONCE = 4000
+_HOLES_AT_ONCE = 500  # their similarities stay in the cache
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,9 @@ class Kernel(Stage):
         examples, fits, held_out = _examples(upstream), [], upstream.held_out["blend"].copy()
         if len(examples.columns):
             objective = KernelObjective(examples, upstream.validation.scorer)
-            trials = upstream.run_study(cls.name, Task(objective, SPACE), int(point_count(SPACE)))
+            trials = upstream.run_study(
+                cls.name, Task(objective, SPACE, default_trials=int(point_count(SPACE)))
+            )
             fits = objective.fits_that_pay(trials)
             for fit in fits:
                 held_out[fit.cells] += fit.corrections
@@ -76,9 +78,9 @@ class Kernel(Stage):
 
     def predict(self, data: Data, earlier: Mapping[str, Array]) -> Array:
         predicted = earlier["blend"].copy()
-        rows = standardised(np.where(data.observed, data.values, predicted), self.centre, self.scale)
+        rows = as_inputs(data, predicted, self.centre, self.scale)
         for column, inputs, weights, coefficients in zip(
-            self.columns, self.inputs, self.weights, self.coefficients, strict=True
+            self.columns, self.inputs, self.weights, self.coefficients.astype(np.float32), strict=True
         ):
             holes, landmarks = np.flatnonzero(~data.observed[:, column]), self.landmarks[:, inputs] * weights
             for start in range(0, len(holes), _HOLES_AT_ONCE):
@@ -91,13 +93,9 @@ class Kernel(Stage):
 def _examples(upstream: Upstream) -> Examples:
     validation, screen, blends = upstream.validation, upstream.screen, upstream.predictions["blend"]
 
-    def completed(fold: int) -> Array:
-        training = screen.training(fold, screen.cut)
-        return np.where(training.observed, training.values, blends[fold])
-
     return Examples(
         upstream.trusted_data,
-        map(completed, range(len(blends))),
+        ((screen.training(fold, screen.cut), blend) for fold, blend in enumerate(blends)),
         validation.folds,
         validation.cells.truth - upstream.held_out["blend"],
         upstream.trusted,

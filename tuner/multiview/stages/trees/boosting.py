@@ -5,21 +5,22 @@ fold that did not see it, so no value leaks into its own input. The examples are
 predicted by trees that were grown on the others. New cells get the mean of all.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from sklearn.tree import DecisionTreeRegressor
 
-from tuner.multiview.arrays import Array, by_column
+from tuner.multiview.arrays import Array, by_column, standardised
 from tuner.multiview.columns.matrix import Data
 from tuner.multiview.stages.stage import Upstream
-from tuner.multiview.stages.trees.packed import Tree, pack, summed
-from tuner.multiview.stages.trees.stage import MOST_ROWS, Grown, TreeStage, best_inputs, standardised
+from tuner.multiview.stages.trees.packed import Trees, empty_nodes
+from tuner.multiview.stages.trees.stage import MOST_ROWS, Grown, TreeStage, best_inputs
+from tuner.waiting import tracked
 
 # Short runs with long steps are enough, since the blocks' runs are averaged.
 _BLOCKS, _STEPS, _STEP_LENGTH = 4, 24, 0.2
-_TREE = {"max_depth": 5, "min_samples_leaf": 8, "max_features": 0.35}
+_DEPTH, _LEAST_ROWS = 5, 8
+_INPUTS_TRIED = 0.35  # the share of them, at each level of a tree
 
 
 @dataclass(frozen=True)
@@ -28,14 +29,14 @@ class Boosting(TreeStage):
 
     @classmethod
     def grow(cls, upstream: Upstream, targets: list[slice], centre: Array, scale: Array) -> Grown:
-        validation, data, random = upstream.validation, upstream.trusted_data, np.random.RandomState(0)
+        validation, data, random = upstream.validation, upstream.trusted_data, np.random.default_rng(0)
         cells, fold_of, blends = validation.cells, validation.fold_of_cells, upstream.predictions["blend"]
         places, held_out = by_column(cells.columns), upstream.held_out["blend"].copy()
-        trees: dict[tuple[int, int], list[Tree]] = {}
+        trees: dict[tuple[int, int], list[Trees]] = {}
         seen_in = [
             upstream.screen.training(fold, upstream.screen.cut).observed for fold in range(len(blends))
         ]
-        for span in targets:
+        for span in tracked(targets, cls.name):
             own = places[span.start]
             samples, guesses, seen = (
                 cells.rows[own],
@@ -54,10 +55,10 @@ class Boosting(TreeStage):
                 chosen = random.permutation(np.flatnonzero((block != each) & upstream.trusted[own]))[
                     :MOST_ROWS
                 ]
-                grown = _boost(examples[chosen], wanted[chosen], span, random)
-                trees[span.start, span.stop] += grown
-                roots, packed = pack(grown)
-                sums = summed(packed, roots, queries[block == each], wanted.shape[1])
+                inputs = np.r_[span, best_inputs(examples[chosen], wanted[chosen], span)]
+                grown = boosted_trees(examples[chosen], inputs, wanted[chosen], random)
+                trees[span.start, span.stop] += [grown]
+                sums = grown.summed(queries[block == each], wanted.shape[1])
                 held_out[own[block == each, None] + np.arange(wanted.shape[1])] = (
                     sums * scale[span] + centre[span]
                 )
@@ -65,7 +66,7 @@ class Boosting(TreeStage):
 
     def predict(self, data: Data, earlier: Mapping[str, Array]) -> Array:
         predicted = earlier["blend"].copy()
-        rows = standardised(np.where(data.observed, data.values, predicted), self.centre, self.scale)
+        rows = standardised(data.values, self.centre, self.scale, predicted)
         for index, (first, end) in enumerate(self.targets):
             holes, span = ~data.observed[:, first], slice(first, end)
             means = self.sum_of_trees(index, rows[holes]) / _BLOCKS
@@ -73,17 +74,17 @@ class Boosting(TreeStage):
         return predicted
 
 
-def _by_fold(matrices: list[Array], folds: Array, rows: Array) -> Array:
+def _by_fold(matrices: Iterable[Array], folds: Array, rows: Array) -> Array:
     """Each row out of its own fold's matrix. The folds are in order."""
     return np.concatenate([matrix[rows[folds == fold]] for fold, matrix in enumerate(matrices)])
 
 
-def _boost(examples: Array, wanted: Array, span: slice, random: np.random.RandomState) -> list[Tree]:
-    inputs = np.r_[span, best_inputs(examples, wanted, span)]
-    x, mean = np.asfortranarray(examples[:, inputs]), wanted.mean(axis=0)
-    left, trees = wanted - mean, []
-    for _ in range(_STEPS):
-        regressor = DecisionTreeRegressor(**_TREE, random_state=random).fit(x, left, check_input=False)
-        left = left - _STEP_LENGTH * regressor.predict(x, check_input=False).reshape(left.shape)
-        trees.append(Tree.of(regressor, inputs, _STEP_LENGTH, mean / _STEPS))
-    return trees
+def boosted_trees(examples: Array, inputs: Array, wanted: Array, random: np.random.Generator) -> Trees:
+    from tuner.multiview.stages.trees.kernels import grow_boosted_trees
+
+    x, mean = np.ascontiguousarray(examples[:, inputs].T), wanted.mean(axis=0)
+    left, count = np.ascontiguousarray(wanted - mean, np.float64), max(int(_INPUTS_TRIED * len(inputs)), 1)
+    tried = np.argsort(random.random((_STEPS, _DEPTH, len(inputs))))[..., :count].copy()
+    nodes = empty_nodes(_STEPS * 2 ** (_DEPTH + 1), left.shape[1])
+    edges = grow_boosted_trees(x, np.argsort(x), left, tried, _LEAST_ROWS, _STEP_LENGTH, nodes)
+    return Trees.of(edges, nodes, inputs, _STEP_LENGTH, mean / _STEPS)

@@ -7,20 +7,23 @@ grown without that fold's cells, which it predicts. New cells get the mean of al
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
-from sklearn.tree import ExtraTreeRegressor
 
-from tuner.multiview.arrays import Array
+from tuner.multiview.arrays import Array, standardised
 from tuner.multiview.columns.matrix import Data
 from tuner.multiview.stages.stage import Upstream
-from tuner.multiview.stages.trees.packed import Tree, pack, summed
-from tuner.multiview.stages.trees.stage import MOST_ROWS, Grown, TreeStage, best_inputs, standardised
+from tuner.multiview.stages.trees.packed import Trees, empty_nodes
+from tuner.multiview.stages.trees.stage import MOST_ROWS, Grown, TreeStage, best_inputs
+from tuner.multiview.validation.matrices import FoldMatrices
+from tuner.waiting import tracked
 
 _TREES = 40  # more gain little once the other stages are mixed in
 _FIRST_TREES = 10  # for the round that only improves the inputs
 _ROUNDS = 2  # over a new row's holes
 _INPUTS_TRIED = 0.6  # the share of them, at each split
+_DRAWS = 128  # sets of random numbers that a forest's splits choose from; fresh ones would cost more than the split
 
 
 @dataclass(frozen=True)
@@ -32,44 +35,62 @@ class Forest(TreeStage):
         validation, blends, random = (
             upstream.validation,
             upstream.predictions["blend"],
-            np.random.RandomState(0),
+            np.random.default_rng(0),
         )
         data = upstream.trusted_data
-        rows = standardised(np.where(data.observed, data.values, sum(blends) / len(blends)), centre, scale)
+        rows = standardised(data.values, centre, scale, _mean(blends))
         for span in targets:
             seen = data.observed[:, span.start]
             if not seen.all():
-                roots, packed = pack(_grow_forest(rows, seen, span, _FIRST_TREES, random))
-                rows[~seen, span] = summed(packed, roots, rows[~seen], span.stop - span.start) / _FIRST_TREES
+                forest = _grow_forest(rows, seen, span, _FIRST_TREES, random)
+                rows[~seen, span] = forest.summed(rows[~seen], span.stop - span.start) / _FIRST_TREES
 
-        trees: dict[tuple[int, int], list[Tree]] = {(span.start, span.stop): [] for span in targets}
+        trees: dict[tuple[int, int], list[Trees]] = {(span.start, span.stop): [] for span in targets}
         held_out = []
-        for fold, cells in enumerate(validation.folds):
+        for fold, cells in enumerate(tracked(validation.folds, cls.name)):
             training = upstream.screen.training(fold, upstream.screen.cut)
             seen, count = training.observed & data.observed, -(-_TREES // len(blends))
-            own = {key: _grow_forest(rows, seen[:, key[0]], slice(*key), count, random) for key in trees}
+            own = {key: [_grow_forest(rows, seen[:, key[0]], slice(*key), count, random)] for key in trees}
             held_out.append(cells.pick(cls.of(own, centre, scale).predict(training, {"blend": blends[fold]})))
             trees = {key: each + own[key] for key, each in trees.items()}
         return Grown(trees, np.concatenate(held_out))
 
     def predict(self, data: Data, earlier: Mapping[str, Array]) -> Array:
         predicted = earlier["blend"].copy()
-        rows = standardised(np.where(data.observed, data.values, predicted), self.centre, self.scale)
+        rows = standardised(data.values, self.centre, self.scale, predicted)
         for _ in range(_ROUNDS):
             for index, (first, end) in enumerate(self.targets):
-                holes, span = ~data.observed[:, first], slice(first, end)
+                holes, span = np.flatnonzero(~data.observed[:, first]), slice(first, end)
                 rows[holes, span] = means = self.sum_of_trees(index, rows[holes]) / self.roots.shape[1]
                 predicted[holes, span] = means * self.scale[span] + self.centre[span]
         return predicted
 
 
-def _grow_forest(
-    rows: Array, seen: Array, span: slice, count: int, random: np.random.RandomState
-) -> list[Tree]:
+def _mean(matrices: FoldMatrices) -> Array:
+    return matrices[0] if len(matrices) == 1 else reduce(np.add, matrices) / len(matrices)
+
+
+def _grow_forest(rows: Array, seen: Array, span: slice, count: int, random: np.random.Generator) -> Trees:
     examples = rows[random.permutation(np.flatnonzero(seen))[:MOST_ROWS]]
     inputs = best_inputs(examples, examples[:, span], span)
     if not len(inputs):  # a table of one column
         inputs, examples = np.array([span.start]), np.zeros_like(examples)
-    x, y = np.asfortranarray(examples[:, inputs]), examples[:, span].astype(np.float64)
-    regressor = ExtraTreeRegressor(max_features=_INPUTS_TRIED, random_state=random)
-    return [Tree.of(regressor.fit(x, y, check_input=False), inputs) for _ in range(count)]
+    return extra_trees(examples, inputs, examples[:, span], count, random)
+
+
+def extra_trees(
+    examples: Array, inputs: Array, wanted: Array, count: int, random: np.random.Generator
+) -> Trees:
+    from tuner.multiview.stages.trees.kernels import grow_extra_trees
+
+    if not len(examples):
+        examples, wanted = np.zeros((1, examples.shape[1])), np.zeros((1, wanted.shape[1]))
+    x, y = (np.ascontiguousarray(each, np.float32) for each in (examples[:, inputs], wanted))
+    places, tickets = random.random((2, _DRAWS, len(inputs)), np.float32)
+    last_tried = max(int(_INPUTS_TRIED * len(inputs)), 1) - 1
+    tried = tickets <= np.sort(tickets)[:, last_tried, None]
+    draws, nodes = (
+        random.integers(_DRAWS, size=(count, 2 * len(x))),
+        empty_nodes(2 * len(x) * count, y.shape[1]),
+    )
+    return Trees.of(grow_extra_trees(x, y, places, tried, draws, nodes), nodes, inputs)

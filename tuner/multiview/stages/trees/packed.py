@@ -1,71 +1,87 @@
-"""scikit-learn's fitted trees as plain arrays, which can be saved and loaded without running code."""
+"""Trees as plain arrays, which can be saved and loaded without running code."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from tuner.multiview.arrays import Array
 
-_VISITS_AT_ONCE = 500_000  # rows × trees
+_VISITS_WORTH_COMPILING = 5000  # rows × trees; a few new samples need not wait for Numba to load
+_ROWS_AT_ONCE = 1000  # they stay in the cache from tree to tree
+
+Nodes = tuple[Array, Array, Array, Array]  # as `kernels` writes them
+
+
+def empty_nodes(count: int, width: int) -> Nodes:
+    features, children = np.zeros((2, count), np.int32)
+    return features, np.zeros(count, np.float32), children, np.empty((count, width), np.float32)
 
 
 @dataclass(frozen=True)
-class Tree:
+class Trees:
     """A split's children lie side by side."""
 
+    roots: Array
     features: Array  # the matrix column that a node splits on, or -1 for a leaf
     thresholds: Array
     links: Array  # a split's first child, or the place of a leaf's first value
     values: Array
 
     @classmethod
-    def of(cls, regressor: Any, inputs: Array, multiple: float = 1.0, offset: Array | float = 0.0) -> Self:
-        """`inputs` are the matrix columns that it was fitted on."""
-        tree = regressor.tree_
-        is_split = tree.children_left >= 0
-        order = np.r_[0, np.column_stack([tree.children_left, tree.children_right])[is_split].ravel()]
-        width = tree.n_outputs
-        links = np.where(is_split, 2 * np.cumsum(is_split) - 1, width * (np.cumsum(~is_split) - 1))
+    def of(
+        cls, edges: Array, nodes: Nodes, inputs: Array, multiple: float = 1.0, offset: Array | float = 0.0
+    ) -> Self:
+        """`edges` are the roots and the end of the last tree. `inputs` are the matrix columns that they grew on."""
+        features, thresholds, children, means = (part[: edges[-1]] for part in nodes)
+        is_leaf = features < 0
         return cls(
-            np.where(is_split, inputs[np.maximum(tree.feature, 0)], -1)[order].astype(np.int32),
-            tree.threshold[order].astype(np.float32),
-            links[order].astype(np.int32),
-            (multiple * tree.value[~is_split, :, 0] + offset).astype(np.float32).ravel(),
+            edges[:-1],
+            np.where(is_leaf, -1, inputs[features]).astype(np.int32),
+            thresholds.copy(),
+            np.where(is_leaf, means.shape[1] * (np.cumsum(is_leaf) - 1), children).astype(np.int32),
+            (multiple * means[is_leaf] + offset).astype(np.float32).ravel(),
         )
 
+    @classmethod
+    def joined(cls, parts: Sequence["Trees"]) -> Self:
+        first_nodes = np.cumsum([0, *(len(part.features) for part in parts[:-1])])
+        first_values = np.cumsum([0, *(len(part.values) for part in parts[:-1])])
+        links = [
+            part.links + np.where(part.features < 0, value, node).astype(np.int32)
+            for part, node, value in zip(parts, first_nodes, first_values, strict=True)
+        ]
+        return cls(
+            np.concatenate([part.roots + node for part, node in zip(parts, first_nodes, strict=True)]),
+            np.concatenate([part.features for part in parts]),
+            np.concatenate([part.thresholds for part in parts]),
+            np.concatenate(links),
+            np.concatenate([part.values for part in parts]),
+        )
 
-def pack(trees: Sequence[Tree]) -> tuple[Array, Tree]:
-    """All as one, and the node at which each starts."""
-    roots, firsts = (
-        np.cumsum([0, *(len(getattr(t, part)) for t in trees[:-1])]) for part in ("features", "values")
-    )
-    links = [
-        t.links + np.where(t.features < 0, *offsets) for t, *offsets in zip(trees, firsts, roots, strict=True)
-    ]
-    features, thresholds, values = (
-        np.concatenate([getattr(tree, part) for tree in trees])
-        for part in ("features", "thresholds", "values")
-    )
-    return roots, Tree(features, thresholds, np.concatenate(links, dtype=np.int32), values)
+    def summed(self, rows: Array, width: int) -> Array:
+        """Rows × `width`: the sum of the leaves that each row reaches."""
+        if len(rows) * len(self.roots) < _VISITS_WORTH_COMPILING:
+            return self._summed_in_numpy(rows, width)
+        from tuner.multiview.stages.trees.kernels import add_leaves
 
+        total, rows = np.zeros((len(rows), width)), np.ascontiguousarray(rows)
+        for start in range(0, len(rows), _ROWS_AT_ONCE):
+            chunk = slice(start, start + _ROWS_AT_ONCE)
+            add_leaves(
+                self.features, self.thresholds, self.links, self.values, self.roots, rows[chunk], total[chunk]
+            )
+        return total
 
-def summed(packed: Tree, roots: Array, rows: Array, width: int) -> Array:
-    """Rows × `width`: the sum of the leaves that each row reaches from these roots."""
-    step, total = max(_VISITS_AT_ONCE // len(roots), 1), np.zeros((len(rows), width))
-    for start in range(0, len(rows), step):
-        chunk = rows[start : start + step]
-        cells, nodes = chunk.ravel(), np.tile(roots, len(chunk))
-        row_starts = np.repeat(np.arange(len(chunk)) * chunk.shape[1], len(roots))
-        moving = np.flatnonzero(packed.features[nodes] >= 0)
+    def _summed_in_numpy(self, rows: Array, width: int) -> Array:
+        cells, nodes = rows.ravel(), np.tile(self.roots, len(rows))
+        row_starts = np.repeat(np.arange(len(rows)) * rows.shape[1], len(self.roots))
+        moving = np.flatnonzero(self.features[nodes] >= 0)
         while len(moving):
             at = nodes[moving]
-            goes_right = cells[row_starts[moving] + packed.features[at]] > packed.thresholds[at]
-            nodes[moving] = at = packed.links[at] + goes_right
-            moving = moving[packed.features[at] >= 0]
-        leaves = packed.values[packed.links[nodes][:, None] + np.arange(width)]
-        total[start : start + step] = leaves.reshape(len(chunk), len(roots), width).sum(
-            axis=1, dtype=np.float64
-        )
-    return total
+            goes_right = cells[row_starts[moving] + self.features[at]] > self.thresholds[at]
+            nodes[moving] = at = self.links[at] + goes_right
+            moving = moving[self.features[at] >= 0]
+        leaves = self.values[self.links[nodes][:, None] + np.arange(width)]
+        return leaves.reshape(len(rows), len(self.roots), width).sum(axis=1, dtype=np.float64)

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from typing import ClassVar, Self
 
 import numpy as np
-from sklearn import config_context
 
 from tuner.multiview.arrays import Array, moments
 from tuner.multiview.columns.matrix import Group
 from tuner.multiview.stages.stage import Stage, TunedStage, Upstream
-from tuner.multiview.stages.trees.packed import Tree, pack, summed
+from tuner.multiview.stages.trees.packed import Trees
 from tuner.multiview.threads import threads_for
 
 # These bound the cost, which grows with columns × rows × inputs.
@@ -27,7 +26,7 @@ _LEAST_GAIN = 0.008  # of the squared error on those, beyond what the earlier st
 class Grown:
     """Trees for some of the user's columns, and the predictions of the validation's cells."""
 
-    trees: dict[tuple[int, int], list[Tree]]  # by the first and the end of each one's matrix columns
+    trees: dict[tuple[int, int], list[Trees]]  # by the first and the end of each one's matrix columns
     held_out: Array
 
 
@@ -62,7 +61,7 @@ class TreeStage(Stage):
     @classmethod
     def tune(cls, upstream: Upstream) -> TunedStage:
         centre, scale = moments(upstream.trusted_data.values)
-        with threads_for(0), config_context(skip_parameter_validation=True):
+        with threads_for(0):
             groups = upstream.validation.data.layout.groups
             targets = [
                 span for group in groups for span in cls._worth_growing(upstream, group, centre, scale)
@@ -97,24 +96,15 @@ class TreeStage(Stage):
         return spans if gain > _LEAST_GAIN else []
 
     @classmethod
-    def of(cls, trees: dict[tuple[int, int], list[Tree]], centre: Array, scale: Array) -> Self:
-        roots, packed = pack([tree for each in trees.values() for tree in each])
+    def of(cls, trees: dict[tuple[int, int], list[Trees]], centre: Array, scale: Array) -> Self:
+        packed = Trees.joined([part for each in trees.values() for part in each])
         parts = packed.features, packed.thresholds, packed.links, packed.values
-        return cls(centre, scale, np.array(list(trees)), roots.reshape(len(trees), -1), *parts)
+        return cls(centre, scale, np.array(list(trees)), packed.roots.reshape(len(trees), -1), *parts)
 
     def sum_of_trees(self, index: int, rows: Array) -> Array:
         first, end = self.targets[index]
-        return summed(
-            Tree(self.features, self.thresholds, self.links, self.values),
-            self.roots[index],
-            rows,
-            end - first,
-        )
-
-
-def standardised(matrix: Array, centre: Array, scale: Array) -> Array:
-    """Clipped to what float32 holds, which changes no tree's answer."""
-    return np.clip((matrix - centre) / scale, -1e30, 1e30).astype(np.float32)
+        trees = Trees(self.roots[index], self.features, self.thresholds, self.links, self.values)
+        return trees.summed(rows, end - first)
 
 
 def best_inputs(rows: Array, targets: Array, own: slice) -> Array:

@@ -9,12 +9,15 @@ from tuner.multiview.arrays import Array
 Operator = Callable[[Array], Array]
 
 
-def solve_rows(apply: Operator, target: Array, start: Array, precondition: Operator, steps: int) -> Array:
-    """Preconditioned conjugate gradients. A row stops by itself, so it does not depend on the others."""
-    solution, residual = start.copy(), target - apply(start)
+def solve_rows(apply: Operator, target: Array, precondition: Operator, steps: int, tolerance: float) -> Array:
+    """Preconditioned conjugate gradients from zero, until the residual has fallen to that share.
+
+    A row stops by itself, so it does not depend on the others.
+    """
+    solution, residual = np.zeros_like(target), target.copy()
     direction = precondition(residual)
     size = _dots(residual, direction)
-    small = (100 * np.finfo(target.dtype).eps) ** 1.5 * np.maximum(_dots(target, precondition(target)), size)
+    small = np.maximum(tolerance**2 * size, np.sqrt(np.finfo(target.dtype).tiny))
     for _ in range(steps):
         if not (active := size > small).any():
             break

@@ -1,0 +1,27 @@
+"""The first release, to run beside today's code."""
+
+import io
+import os
+import subprocess
+import tarfile
+import tempfile
+from functools import cache
+from pathlib import Path
+
+COMMIT = "cdd69d7"
+ROOT = Path(__file__).parents[2]
+
+_FOLDER = tempfile.TemporaryDirectory()
+
+
+@cache
+def released_tree() -> Path:
+    archive = subprocess.run(["git", "archive", COMMIT], cwd=ROOT, check=True, capture_output=True).stdout
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(_FOLDER.name, filter="data")
+    return Path(_FOLDER.name)
+
+
+def importing_from(tree: Path) -> dict[str, str]:
+    """The environment in which `python -P` takes `tuner` and `solvers` from there."""
+    return os.environ | {"PYTHONPATH": str(tree)}

@@ -1,0 +1,24 @@
+from itertools import count
+
+import pytest
+
+from tuner.waiting import showing_progress, tracked
+
+
+@pytest.mark.parametrize(
+    ("shown", "seconds", "said"),
+    [
+        (
+            True,
+            60,
+            "filling: 25%, about 3 min left\nfilling: 50%, about 2 min left\nfilling: 75%, about 60 s left\n",
+        ),
+        (True, 1, ""),
+        (False, 60, ""),
+    ],
+)
+def test_only_a_long_step_tells_the_time_left(monkeypatch, capsys, shown, seconds, said):
+    monkeypatch.setattr("tuner.waiting.monotonic", count(0, seconds).__next__)
+    with showing_progress(shown):
+        assert list(tracked("abcd", "filling")) == list("abcd")
+    assert capsys.readouterr() == ("", said)

@@ -1,0 +1,85 @@
+"""The convex model's study: where it starts, when it ends, and which trial it yields."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from tuner.engine.proposals import Opening
+from tuner.engine.study import Task
+from tuner.multiview.stages.convex.objective import ConvexObjective
+from tuner.multiview.stages.convex.penalties import PenaltySpace
+from tuner.multiview.stages.ladder import lowest_point
+from tuner.results import Result
+from tuner.space import Params
+from tuner.trials import State, Trial
+
+_FEW_TRIALS, _MANY_TRIALS = 24, 40
+_OPENING_TRIALS, _PATIENCE = 9, 4
+_NEIGHBOUR = 1.6  # the factor between the strengths that confirm a pilot's
+_CONFIRMING_TRIALS = 3
+_IDLE_STRENGTH = 3  # times the best; the rank is then low, and so is the cost
+
+
+def search_task(
+    objective: ConvexObjective, fingerprint: dict[str, Any], is_auto: bool, is_grid: bool
+) -> Task:
+    """Late trials gain little where later stages follow, as in `auto`, and cost much on large data."""
+    validation, penalties = objective.validation, objective.penalties
+    return Task(
+        objective,
+        penalties.space,
+        openings=[] if is_grid else penalties.openings(),
+        fingerprint=fingerprint,
+        default_trials=_FEW_TRIALS if is_auto or validation.data.is_large else _MANY_TRIALS,
+        pruner=validation.pruner,
+        is_enough=partial(_has_stopped_paying, validation.noise) if is_auto and not is_grid else None,
+    )
+
+
+def _has_stopped_paying(noise: float, trials: list[Trial]) -> bool:
+    """Whether some run of trials after the opening gained less than chance does. More trials cannot undo that."""
+    values = [trial.value if trial.state is State.COMPLETE and trial.value else math.inf for trial in trials]
+    return any(
+        min(values[:end]) > min(values[: end - _PATIENCE]) * (1 - noise)
+        for end in range(_OPENING_TRIALS + _PATIENCE, len(values) + 1)
+    )
+
+
+def simplest_of_the_best(study: Result, objective: ConvexObjective) -> Trial:
+    good_enough = study.best_value * (1 + objective.validation.noise / 2)
+    close = [t for t in study.trials if t.state is State.COMPLETE and (t.value or 0) <= good_enough]
+    return min(close, key=lambda trial: (objective.penalties.complexity(trial.params), trial.value))
+
+
+@dataclass(frozen=True)
+class Lead:
+    """What a search on a sample found."""
+
+    penalties: PenaltySpace
+    params: Params
+    is_idle: bool  # the model adds nothing to the stages after it, and only has to start them
+
+    def followed(self, task: Task, penalties: PenaltySpace) -> Task:
+        """Only a few trials confirm it. With a larger budget, the usual search comes after them."""
+        first = penalties.carried_from(self.penalties, self.params)
+        if self.is_idle:
+            plain = penalties.point(first["strength"])
+            first = penalties.stronger(plain, _IDLE_STRENGTH)
+
+        def along_the_strength(trials: list[Trial]) -> list[Params]:
+            factors = (1.0, 1 / _NEIGHBOUR)
+            found = {
+                f: t.value
+                for f in factors
+                for t in trials
+                if t.value and t.params == penalties.stronger(first, f)
+            }
+            return [penalties.stronger(first, lowest_point(found, _NEIGHBOUR))] if found else []
+
+        openings: list[Opening] = [
+            lambda trials: [first, penalties.stronger(first, 1 / _NEIGHBOUR)],
+            along_the_strength,
+        ]
+        n_trials = 1 if self.is_idle else _CONFIRMING_TRIALS
+        return replace(task, openings=[*openings, *task.openings], default_trials=n_trials, is_enough=None)
