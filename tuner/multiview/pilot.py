@@ -14,7 +14,7 @@ from tuner.multiview.validation.folds import Validation
 from tuner.multiview.validation.sampling import pilot_sample
 from tuner.space import Params
 
-_FIRST_RUNGS = 3
+_FIRST_RUNGS, _MOST_FOLDS = 3, 2
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ def run_pilot(data: Data, settings: FitSettings, search: Search, fingerprint: di
     """Its studies are stored beside the main one."""
     seed, is_auto = search.seed or 0, settings.model == "auto"
     sample = pilot_sample(data, seed)
-    validation = Validation(sample, None, seed, hasty=True)
+    validation = Validation(sample, None, seed, _MOST_FOLDS, hasty=True)
     penalties = PenaltySpace(sample, settings.model, settings.intercept)
     objective = ConvexObjective(validation, penalties, settings.intercept)
     task = search_task(objective, fingerprint, is_auto, is_grid=False)

@@ -30,7 +30,7 @@ def as_if_large(monkeypatch):
             "validation.sampling._PILOT_CELLS": (8000, 9000),
             "validation.sampling._FEWEST_COLUMNS": 10,
             "validation.folds._MOST_CELLS": 3000,
-            "validation.folds._FEWEST_ROWS": 100,
+            "validation.folds._FEWEST_ROWS": 120,
             "validation.folds._ENOUGH_CELLS": 1000,
             "validation.folds._ENOUGH_CELLS_IN_HASTE": 150,
         }.items():

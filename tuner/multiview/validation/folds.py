@@ -18,7 +18,7 @@ from tuner.multiview.validation.scoring import Cells, Scorer
 _DEFAULT_FOLDS = 5
 _ENOUGH_CELLS = 30_000  # in every view; more folds would cost time and change no choice
 _ENOUGH_CELLS_IN_HASTE = 3000  # where a fold of the other views is costly
-# A fold of large data is scored on only so many of its cells, or on those of so many rows if they are more.
+# Large data is scored on only so many cells in all folds, or on those of so many rows if they are more.
 _MOST_CELLS, _FEWEST_ROWS = 600_000, 250
 
 
@@ -44,7 +44,8 @@ def _best_of(study: optuna.Study) -> optuna.trial.FrozenTrial | None:
 class Validation:
     """`n_folds=None` splits in five, and uses only as many of the five as large data needs.
 
-    Large data is `hasty` unless told otherwise: it makes do with fewer held-out cells in its narrowest view.
+    Large data is `hasty` unless told otherwise: it makes do with fewer held-out cells in its narrowest view, and
+    with looser solves.
     """
 
     def __init__(
@@ -60,12 +61,18 @@ class Validation:
         self.n_splits = n_folds or _DEFAULT_FOLDS
         self.training_share = 1 - 1 / self.n_splits
         self._assignment, self._numbers = assign_folds(data, self.n_splits, seed), list[int]()
-        enough = _ENOUGH_CELLS_IN_HASTE if (data.is_large if hasty is None else hasty) else _ENOUGH_CELLS
+        self.is_hasty = data.is_large if hasty is None else hasty
+        enough = _ENOUGH_CELLS_IN_HASTE if self.is_hasty else _ENOUGH_CELLS
+        fewest = min(int(data.observed[:, view].sum()) for view in data.layout.slices)
+        likely_folds = n_folds or min(math.ceil(enough * self.n_splits / max(fewest, 1)), self.n_splits)
         self.folds: list[Cells] = []
         counts = np.zeros(len(data.layout.names))
         for fold in range(self.n_splits)[:most_folds]:
             if (n_folds or counts.min() < enough) and (held_out := self._assignment == fold).any():
-                self.folds.append(Cells.of(data, _thinned(held_out, data, seed), weights, hidden=held_out))
+                scored = (
+                    _thinned(held_out, data, likely_folds, [seed, 5, fold]) if data.is_large else held_out
+                )
+                self.folds.append(Cells.of(data, scored, weights, hidden=held_out))
                 self._numbers.append(fold)
                 counts += np.bincount(data.layout.view[self.folds[-1].columns], minlength=len(counts))
         if not self.folds:
@@ -159,14 +166,14 @@ class Validation:
         return replace(self.data, values=values)
 
 
-def _thinned(held_out: Array, data: Data, seed: int) -> Array:
+def _thinned(held_out: Array, data: Data, n_folds: int, seed: list[int]) -> Array:
     """By whole rows of a view, which keeps a category's levels together. Narrow views and sparse columns lose none."""
-    share = max(_MOST_CELLS / np.count_nonzero(held_out), _FEWEST_ROWS / len(held_out))
+    share = max(_MOST_CELLS / np.count_nonzero(held_out), _FEWEST_ROWS / len(held_out)) / n_folds
     if share >= 1:
         return held_out
     counts, view = held_out.sum(axis=0), data.layout.view
-    is_plentiful = (share * np.bincount(view, counts) > _ENOUGH_CELLS)[view] & (
+    is_plentiful = (share * n_folds * np.bincount(view, counts) > _ENOUGH_CELLS)[view] & (
         2 * counts > np.median(counts)
     )
-    dropped = np.random.default_rng([seed, 5]).random(len(held_out)) > share
+    dropped = np.random.default_rng(seed).random(len(held_out)) > share
     return held_out & ~(dropped[:, None] & is_plentiful)

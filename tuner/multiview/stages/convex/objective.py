@@ -39,7 +39,7 @@ class ConvexObjective(FoldObjective):
 
     def fit_fold(self, fold: int, params: Params) -> ConvexFit:
         setting = self.penalties.setting(params, self.validation.training_share)
-        if self.validation.data.is_large:
+        if self.validation.is_hasty:
             return self._fit(
                 self.validation.training(fold), setting, _LARGE_SEARCH_GAP, _LARGE_SEARCH_ITERATIONS
             )
