@@ -28,7 +28,6 @@ _LARGEST_MU = 1e12  # keeps a schedule's geometric growth finite
 
 # The rule for μ is ours, and its numbers are empirical. They change the iteration count, not the optimum.
 # Too large a μ freezes the blocks; too small a one is slow to make them agree with Z.
-_BALANCE_GAIN = 1.2  # μ over ‖G‖/‖Z‖, while far below the loss's curvature
 _CURVATURE_OVER_MU = 2  # at least; weak signals would otherwise send ‖G‖/‖Z‖, and μ, without bound
 _PACE_GAIN = 1.4  # μ over ‖ΔG‖/‖ΔX‖, once convergence is slow
 _LARGEST_PACE_FACTOR = 2  # a change follows the pace only this far, since the pace is noisy
@@ -131,9 +130,7 @@ class Admm:
         if dual_size == 0:
             return
         primal_size = self._size_about_the_intercept()
-        self._balanced = 1 / (
-            primal_size / (_BALANCE_GAIN * dual_size) + _CURVATURE_OVER_MU / self._curvature
-        )
+        self._balanced = 1 / (primal_size / dual_size + _CURVATURE_OVER_MU / self._curvature)
         pace = self._pace.ratio(self._mu, self._u, self._factors()) if slow else None
         if pace is None:
             self._set_mu(max(self._balanced, self._mu / _LARGEST_BALANCE_DROP))

@@ -1,10 +1,14 @@
 """The product's speed over the textbook method's and other solvers', side by side."""
 
+import pickle
 import statistics
 import subprocess
 import sys
 import time
+import tracemalloc
 from collections.abc import Callable
+from dataclasses import astuple
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +22,7 @@ from benchmarks.accuracy import errors
 from benchmarks.baseline import best_mu, textbook, textbook_study, timed_solve
 from benchmarks.datasets import Problem, synthetic_problem
 from benchmarks.parts import run_parts
+from benchmarks.release import COMMIT, ROOT, importing_from, released_tree
 from tuner.engine.study import Search
 from tuner.multiview.columns.encoding import Encoding
 from tuner.multiview.columns.matrix import Scaling
@@ -33,6 +38,24 @@ def tuned_problem(frames: datasets.Frames) -> Problem:
     return as_views(
         fit.data, Scaling.learn(fit.data), fit.convex.setting.weights
     ), fit.convex.setting.penalties
+
+
+@cache
+def problems(data: Path) -> dict[str, tuple[Problem, bool]]:
+    """Each with whether it has an intercept."""
+    features, labels = datasets.yeast_like(100_000, 103, 14)
+    holes = np.random.default_rng(1).random((100_000, 117)) < 0.4
+    features[holes[:, :103]] = labels[holes[:, 103:]] = np.nan
+    tall = (
+        [solvers.View(features), solvers.View(labels, "logistic")],
+        solvers.Penalties(190, [174, 110], [2, None]),
+    )
+    return {
+        "Yeast": (tuned_problem(datasets.damage(datasets.load("yeast", data), "60%", 0)), True),
+        "faces": (tuned_problem(datasets.damage(datasets.faces(data), "60%", 0)), True),
+        "100,000 × 117": (tall, True),
+        "2,000 × 2,000": (synthetic_problem(2000), False),
+    }
 
 
 def ours(problem: Problem, intercept: bool = False, tol: float = 1e-4) -> tuple[float, solvers.Solution]:
@@ -68,10 +91,34 @@ def synthetic(data: Path) -> None:
 
 
 def real(data: Path) -> None:
-    against_baseline(
-        "Yeast", tuned_problem(datasets.damage(datasets.load("yeast", data), "60%", 0)), intercept=True
-    )
-    against_baseline("faces", tuned_problem(datasets.damage(datasets.faces(data), "60%", 0)), intercept=True)
+    for name in ("Yeast", "faces"):
+        against_baseline(name, *problems(data)[name])
+
+
+def release(data: Path) -> None:
+    """One solve by the first release and by today's code, twice in turn, and the latter's peak memory."""
+    script = [sys.executable, "-P", str(Path(__file__).with_name("timed_solves.py"))]
+    for name, ((views, penalties), intercept) in problems(data).items():
+        packed = pickle.dumps(
+            ([(view.data, view.loss, view.weight) for view in views], astuple(penalties), intercept)
+        )
+        runs = [
+            subprocess.run(
+                script, input=packed, env=importing_from(tree), check=True, capture_output=True
+            ).stdout.split()
+            for tree in (released_tree(), ROOT) * 2
+        ]
+        (slow, steps_then), (fast, steps_now) = np.array(runs, float).reshape(2, 2, 2).mean(axis=0)
+        tracemalloc.start()
+        timed_solve(views, penalties, intercept=intercept)
+        copies = tracemalloc.get_traced_memory()[1] / sum(view.data.nbytes for view in views)
+        tracemalloc.stop()
+        show(
+            f"{name}, {COMMIT}",
+            slow,
+            fast,
+            f"{steps_then:.0f} and {steps_now:.0f} iterations; {copies:.1f} × the data",
+        )
 
 
 def others(data: Path) -> None:
@@ -126,4 +173,4 @@ def start(data: Path) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, synthetic, real, others, study, start)
+    run_parts(__doc__, synthetic, real, release, others, study, start)
