@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy.linalg import lstsq
 from scipy.optimize import minimize
 
 from tuner.optimizers.scripted import Array
@@ -25,7 +26,8 @@ class Quadratic:
         curved, inverse = steps[:, rows] * steps[:, columns] * factors, np.linalg.pinv(steps, rcond=1e-10)
         beyond = np.column_stack([curved, rises])
         beyond -= steps @ (inverse @ beyond)  # what no plane can fit
-        entries = np.linalg.lstsq(beyond[:, :-1], beyond[:, -1], rcond=1e-10)[0] * (
+        # By QR, since LAPACK's SVD now and then fails to converge on such rank-deficient systems.
+        entries = lstsq(beyond[:, :-1], beyond[:, -1], 1e-10, lapack_driver="gelsy")[0] * (
             np.abs(beyond[:, :-1]).max() > 1e-10
         )
         half = np.zeros((width, width))
