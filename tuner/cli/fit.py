@@ -24,7 +24,8 @@ def fit(
         str | None, Option(metavar="NAME", help=f"{flags.OPTIMIZERS} Default: bayes.")
     ] = None,
     trials: Annotated[
-        int | None, Option(metavar="N", help=f"{flags.TRIALS} Default: 24 for auto or large data, else 40.")
+        int | None,
+        Option(metavar="N", help=f"{flags.TRIALS} Default: up to 24 for auto, else 40; few on large data."),
     ] = None,
     preset: Annotated[
         str | None, Option(metavar="paper", help="Search the paper's whole λ, c, α grid.")

@@ -69,7 +69,8 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         missing: Why cells are missing: "random", "low" for values that are lost because they are low, or a
             dict of those by view. Cells such as "<0.05" among numbers are censored, whatever this says.
         expected_values: Fill integer-typed columns with expected values too, which makes them float.
-        n_trials: The convex model's trials: by default 24 for auto or from a million cells, else 40.
+        n_trials: The convex model's trials: by default 40, or for auto up to 24, until they no longer pay. From a
+            million cells, a search on a sample comes first, and by default at most 3 trials confirm it.
         optimizer: What searches the penalties: a name, an `Optimizer` or an Optuna sampler.
         folds: The folds of held-out cells. By default five, of which large data uses fewer.
         test_fraction: The share of observed cells to keep from all tuning. Their error is `summary_["test"]`;
@@ -79,7 +80,7 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         random_state: The seed of the folds and the search.
         storage: A SQLite file or a PostgreSQL URL for the trials. With it, a repeated `fit` resumes.
         name: The study's name in `storage`.
-        progress: Show a progress bar on standard error.
+        progress: Show on standard error how far the search, and any other long step, has got.
 
     Attributes:
         summary_: Penalties, ranks, held-out errors and warnings, as in `summary.json`.

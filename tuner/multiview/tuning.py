@@ -98,7 +98,8 @@ def tune(
     elif known.is_large and not is_grid:
         pilot = run_pilot(scaled, settings, brief, fingerprint)
         task = pilot.lead.followed(task, penalties)
-    name, study = run_or_succeed(task, brief if pilot and not search.n_trials else search)
+        search, warnings = (search, warnings) if search.n_trials else (brief, [])
+    name, study = run_or_succeed(task, search)
     if name != search.name:
         warnings.append(
             f"study {search.name!r} is an earlier release's and is kept; the search went on in {name!r}"
