@@ -18,7 +18,7 @@ def summary_lines(summary: dict[str, Any], out: Path) -> list[str]:
     for view, rank in ranks["specific"].items():
         specific, sparse = (_number(penalties[kind][view]) for kind in ("specific", "sparse"))
         blocks.append([view, specific, rank, sparse, _number(summary["weights"][view])])
-    lines = [f"Model {summary['model']}, best of {summary['trials']} trials{_after_a_pilot(summary)}", ""]
+    lines = [f"Model {summary['model']}, {_search_of(summary)}", ""]
     lines += _factor_lines(summary["factors"]) if "factors" in summary else [*table(blocks), ""]
     if "stages" in summary:
         lines += _stage_lines(summary["stages"])
@@ -41,10 +41,11 @@ def summary_lines(summary: dict[str, Any], out: Path) -> list[str]:
     ]
 
 
-def _after_a_pilot(summary: dict[str, Any]) -> str:
+def _search_of(summary: dict[str, Any]) -> str:
     if not (pilot := summary.get("pilot")):
-        return ""
-    return f" on {summary['tuned_on']:,} samples, after a search on {pilot['samples']:,} × {pilot['columns']:,} cells"
+        return f"best of {summary['trials']} trials"
+    sample = f"{pilot['samples']:,} × {pilot['columns']:,} cells"
+    return f"searched on {sample}, then {summary['trials']} trial(s) on {summary['tuned_on']:,} samples"
 
 
 def _factor_lines(factors: list[list[str]]) -> list[str]:

@@ -19,12 +19,18 @@ _FIRST_RUNGS, _MOST_FOLDS = 3, 2
 
 @dataclass(frozen=True)
 class Pilot:
+    study: str
     shape: tuple[int, ...]  # of the sample
     lead: Lead
     stage_settings: dict[str, Params]
 
     def facts(self) -> dict[str, Any]:
-        return {"samples": self.shape[0], "columns": self.shape[1], "convex_adds": not self.lead.is_idle}
+        return {
+            "study": self.study,
+            "samples": self.shape[0],
+            "columns": self.shape[1],
+            "convex_adds": not self.lead.is_idle,
+        }
 
 
 def run_pilot(data: Data, settings: FitSettings, search: Search, fingerprint: dict[str, Any]) -> Pilot:
@@ -40,10 +46,10 @@ def run_pilot(data: Data, settings: FitSettings, search: Search, fingerprint: di
         own = replace(search, name=f"{search.name}/{name}", n_trials=n_trials, callbacks=())
         study = run_study(task, own)
         if not is_auto:
-            return Pilot(sample.values.shape, Lead(penalties, study.best_params, is_idle=False), {})
+            return Pilot(own.name, sample.values.shape, Lead(penalties, study.best_params, is_idle=False), {})
         best = simplest_of_the_best(study, objective).params
         chosen, adds = pilot_stages(validation, objective.matrices(best), own, fingerprint | best)
-        return Pilot(sample.values.shape, Lead(penalties, best, is_idle=not adds), chosen)
+        return Pilot(own.name, sample.values.shape, Lead(penalties, best, is_idle=not adds), chosen)
 
     # The ladder's first rungs show whether the rest of the search could add anything.
     if is_auto and (glance := searched("ladder", _FIRST_RUNGS)).lead.is_idle:

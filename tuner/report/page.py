@@ -23,6 +23,8 @@ def write_report(folder: Path, storage: str | None = None) -> Path:
         raise InputError(f"{folder}: no such output folder")
     summary = load_summary(folder)
     studies = load_studies(storage or str(folder), summary["study"] if summary else None)
+    if summary and "pilot" in summary:
+        studies = load_studies(storage or str(folder), summary["pilot"]["study"]) + studies
     templates = Environment(
         loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined
     )

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from tests.helpers import cli, save
 from tuner import MultiViewImputer
 from tuner.multiview import arrays
 from tuner.multiview.columns.encoding import Encoding
@@ -113,6 +114,27 @@ def test_columns_that_float32_would_spoil_keep_float64(as_if_large, column):
     assert Encoding.infer(views).encode(views).compact().values.dtype == np.float32
     views["v0"]["odd"] = column
     assert Encoding.infer(views).encode(views).compact().values.dtype == np.float64
+
+
+@pytest.mark.parametrize("flags", [[], ["--missing", "v0=low"]])
+def test_large_files_are_completed_drawn_reported_and_predicted(as_if_large, monkeypatch, tmp_path, flags):
+    as_if_large()
+    monkeypatch.setattr("tuner.multiview.tables._CELLS_AT_ONCE", 10_000)
+    truth = {
+        name: view.add_prefix(name).rename(index="s{}".format)
+        for name, view in factor_views(1600, (14, 6)).items()
+    }
+    paths, out = save(given := hidden(truth), tmp_path), tmp_path / "out"
+    assert "searched on" in cli("fit", *paths, "--out", out, "--draws", 2, *flags).stdout
+    cli("predict", out, *paths, "--out", tmp_path / "new")
+    filled, again = (pd.read_csv(each / "completed/v1.csv", index_col=0) for each in (out, tmp_path / "new"))
+    assert error({"v1": filled}, truth, given, "v1") < 1.6 and filled.equals(again)
+    assert len(pd.read_csv(out / "intervals.csv")) == sum(
+        view.isna().to_numpy().sum() for view in given.values()
+    )
+    drawn = pd.read_csv(next((out / "draws").rglob("*v1*.csv")), index_col=0)
+    assert 1.5 < error({"v1": drawn}, truth, given, "v1") / error({"v1": filled}, truth, given, "v1") < 2.5
+    assert "after a search on a sample" in (out / "report.html").read_text()
 
 
 def test_a_large_fit_resumes_and_a_given_budget_runs_at_full_size(as_if_large, tmp_path):

@@ -18,7 +18,8 @@ _FEW_TRIALS, _MANY_TRIALS = 24, 40
 _OPENING_TRIALS, _PATIENCE = 9, 4
 _NEIGHBOUR = 1.6  # the factor between the strengths that confirm a pilot's
 _CONFIRMING_TRIALS = 3
-_IDLE_STRENGTH = 3  # times the best; the rank is then low, and so is the cost
+# An idle model's strength is a multiple of the best, for a low rank and cost, short of losing the strong factors.
+_IDLE_MULTIPLE, _STRONGEST_IDLE = 3, 0.4
 
 
 def search_task(
@@ -64,8 +65,8 @@ class Lead:
         """Only a few trials confirm it. With a larger budget, the usual search comes after them."""
         first = penalties.carried_from(self.penalties, self.params)
         if self.is_idle:
-            plain = penalties.point(first["strength"])
-            first = penalties.stronger(plain, _IDLE_STRENGTH)
+            multiple = max(min(_IDLE_MULTIPLE, _STRONGEST_IDLE / first["strength"]), 1)
+            first = penalties.stronger(penalties.point(first["strength"]), multiple)
 
         def along_the_strength(trials: list[Trial]) -> list[Params]:
             factors = (1.0, 1 / _NEIGHBOUR)
