@@ -221,10 +221,12 @@ def test_column_statistics_in_strips_are_numpys():
     assert_allclose(found, np.nanquantile(values, [0.1, 0.5], axis=0, method="weibull").T, rtol=1e-14)
 
 
-def test_the_search_ends_when_trials_no_longer_pay_unless_a_budget_was_given():
+def test_the_search_ends_when_trials_no_longer_pay_unless_there_is_a_budget_or_outliers():
     given = hidden(factor_views(150, (5, 4)))
     with warnings.catch_warnings(action="ignore"):
         counts = [
             MultiViewImputer(n_trials=n, random_state=0).fit(given).summary_["trials"] for n in (None, 16)
         ]
     assert 13 <= counts[0] < 16 == counts[1]
+    given["v0"].iloc[::15] = 100
+    assert MultiViewImputer(random_state=0).fit(given).summary_["trials"] == 24

@@ -9,6 +9,7 @@ _BULK, _BULK_IN_DEVIATIONS = 0.85, 1.44  # of a normal distribution
 # In plain deviations. Below the first, a column is mostly one value and has no bulk to measure. The second keeps
 # a long but honest tail from being cut off.
 _NO_BULK, _LEAST_BULK = 0.02, 0.3
+_FAR_OUT, _CONTAMINATED = 4.0, 0.02  # robust deviations; a share of the numbers
 
 
 def robust_spreads(data: Data) -> Array:
@@ -20,6 +21,12 @@ def robust_spreads(data: Data) -> Array:
     deviation = moments(data.values)[1]
     spreads = np.where(bulk > _NO_BULK * deviation, np.maximum(bulk, _LEAST_BULK * deviation), deviation)
     return np.where(data.layout.numbers, spreads, np.inf)
+
+
+def looks_contaminated(data: Data) -> bool:
+    """Whether far more numbers lie far out in their columns than a long tail would put there."""
+    far = np.abs(data.values - quantiles(data.values, 0.5)) > _FAR_OUT * robust_spreads(data)
+    return bool(far.sum() > _CONTAMINATED * data.observed[:, data.layout.numbers].sum())
 
 
 def set_aside(data: Data, expected: Array, limits: Array) -> Data:

@@ -10,6 +10,7 @@ from tuner.engine.study import Task
 from tuner.multiview.stages.convex.objective import ConvexObjective
 from tuner.multiview.stages.convex.penalties import PenaltySpace
 from tuner.multiview.stages.ladder import lowest_point
+from tuner.multiview.uncertainty.outliers import looks_contaminated
 from tuner.results import Result
 from tuner.space import Params
 from tuner.trials import State, Trial
@@ -27,6 +28,10 @@ def search_task(
 ) -> Task:
     """Late trials gain little where later stages follow, as in `auto`, and cost much on large data."""
     validation, penalties = objective.validation, objective.penalties
+    # With outliers, later stages gain from a better convex model even while its own loss hardly falls.
+    may_stop = (
+        is_auto and not is_grid and not validation.data.is_large and not looks_contaminated(validation.data)
+    )
     return Task(
         objective,
         penalties.space,
@@ -34,7 +39,7 @@ def search_task(
         fingerprint=fingerprint,
         default_trials=_FEW_TRIALS if is_auto or validation.data.is_large else _MANY_TRIALS,
         pruner=validation.pruner,
-        is_enough=partial(_has_stopped_paying, validation.noise) if is_auto and not is_grid else None,
+        is_enough=partial(_has_stopped_paying, validation.noise) if may_stop else None,
     )
 
 
