@@ -99,7 +99,7 @@ class Admm:
 
     def step(self, slow: bool) -> None:
         if self._schedule is None:
-            self._update_cells(self._fit_blocks(), self._u, _RELAXATION)
+            self._update_cells(self._fit_blocks(slow), self._u, _RELAXATION)
             self._steps += 1
             if self._steps >= self._next_adaptation:
                 self._adapt_mu(slow)
@@ -109,7 +109,7 @@ class Admm:
             return
         for sweep in range(self._schedule.inner):
             is_last = sweep == self._schedule.inner - 1
-            self._update_cells(self._fit_blocks(), self._u if is_last else self._u.copy(), 1.0)
+            self._update_cells(self._fit_blocks(slow), self._u if is_last else self._u.copy(), 1.0)
         self._set_mu(min(self._mu * self._schedule.rho, _LARGEST_MU))
 
     def _first_mu(self, gradient: Array) -> float:
@@ -149,10 +149,10 @@ class Admm:
             )
         return math.sqrt(rest)
 
-    def _fit_blocks(self) -> Array:
+    def _fit_blocks(self, slow: bool) -> Array:
         """The sum of the blocks, fitted to Z − U."""
         ranks = self._route.ranks if self._route else [part.rank for part in self._factors().values()]
-        cheapest = cheapest_route(self._problem, ranks)
+        cheapest = cheapest_route(self._problem, ranks, slow)
         if not isinstance(self._route, cheapest):
             start, self._route = self._factors(), None  # frees its arrays first
             self._route = cheapest(self._problem, start, self._tol)

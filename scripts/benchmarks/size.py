@@ -1,6 +1,6 @@
 """The time, memory and error of a whole default `tuner fit`, beside the first release's and mofapy2's."""
 
-import contextlib
+import itertools
 import subprocess
 import sys
 import tempfile
@@ -44,27 +44,31 @@ def errors_of(truth: Views, given: Views, filled: Views) -> dict[str, float]:
     """On the hidden cells: the share of wrong labels in each view of them, and the squared error of all numbers."""
     errors, squares, count = {}, 0.0, 0
     for name, view in truth.items():
-        hidden = np.isnan(given[name])
+        hidden = np.isnan(given[name]) & ~np.isnan(view)
         if np.isin(view, (0, 1)).all():
             errors[name] = float(np.mean(filled[name][hidden] != view[hidden]))
         else:
-            squares += np.square((filled[name] - view) / view.std(axis=0))[hidden].sum()
+            squares += np.square((filled[name] - view) / np.nanstd(view, axis=0))[hidden].sum()
             count += hidden.sum()
     return ({"numbers": squares / count} if count else {}) | errors
 
 
 def watched(command: list[str | Path], tree: Path) -> tuple[float, float, int]:
-    """Seconds, CPU seconds, and the peak of the resident bytes of all its processes, seen fifty times a second."""
+    """Seconds, CPU seconds, and the peak of the resident bytes of all its processes, seen twenty times a second."""
     began, peak, cpu = time.perf_counter(), 0, dict[int, float]()
     process = psutil.Popen(
         command, env=importing_from(tree), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
     )
+    family, looks = [process], itertools.count()
     while process.poll() is None:
-        with contextlib.suppress(psutil.NoSuchProcess):
-            family = [process, *process.children(recursive=True)]
+        try:
+            if next(looks) % 10 == 0:  # listing processes is slow enough to disturb the fit
+                family = [process, *process.children(recursive=True)]
             peak = max(peak, sum(each.memory_info().rss for each in family))
             cpu |= {each.pid: sum(each.cpu_times()[:2]) for each in family}
-        time.sleep(0.02)
+        except psutil.NoSuchProcess:
+            looks = itertools.count()
+        time.sleep(0.05)
     if process.returncode:
         raise RuntimeError(f"{command} ended with status {process.returncode}")
     return time.perf_counter() - began, sum(cpu.values()), peak

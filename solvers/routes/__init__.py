@@ -15,6 +15,8 @@ from solvers.routes.direct import DirectRoute
 from solvers.routes.gram import GramRoute
 from solvers.routes.subspace import SubspaceRoute
 
+_DOUBT_WHEN_SLOW = 3
+
 
 class Route(Protocol):
     def __init__(self, problem: Problem, start: Factors, accuracy: float) -> None: ...
@@ -30,11 +32,13 @@ class Route(Protocol):
         """Of the problem's blocks."""
 
 
-def cheapest_route(problem: Problem, ranks: list[int]) -> type[Route]:
+def cheapest_route(problem: Problem, ranks: list[int], slow: bool = False) -> type[Route]:
     """Compression blurs the last digits, so a solve that needs float64 goes without it."""
     if problem.dtype != np.float32 or not problem.blocks:
         return DirectRoute
     costs: dict[type[Route], float] = {
         route: route.cost(problem, ranks) for route in (DirectRoute, GramRoute, SubspaceRoute)
     }
+    if slow:  # it may be missing directions that barely pass the threshold
+        costs[SubspaceRoute] *= _DOUBT_WHEN_SLOW
     return min(costs, key=costs.__getitem__)

@@ -19,6 +19,8 @@ from solvers.routes.direct import Sweeper, sweep_flops
 from solvers.thresholding import Thresholder
 
 _LEAST_ASPECT = 3  # a part that is less oblong stays as it is
+# From here on the large products cost more than exact sweeps. Subspace steps are slow to find a flat spectrum's top.
+_ASPECT_FOR_EXACT_SWEEPS = 10
 _CORE_FLOPS = 14  # times side³, for the factor, its inverse and their products
 
 
@@ -54,10 +56,13 @@ class GramRoute:
         self._problem, self._start, self._accuracy = problem, start, accuracy
         self._by_view = problem.shape[0] > problem.shape[1]
         self._spans, self._core_spans, blocks = _arrangement(problem)
-        side, thresholders = min(problem.shape), []
-        for block in blocks:
-            shape = (block.height, side)
-            thresholders.append(Thresholder.for_shape(shape, accuracy, start[block.view].rank))
+        side, length = sorted(problem.shape)
+        thresholders = [
+            Thresholder.exact((block.height, side), accuracy)
+            if length >= _ASPECT_FOR_EXACT_SWEEPS * side
+            else Thresholder.for_shape((block.height, side), accuracy, start[block.view].rank)
+            for block in blocks
+        ]
         shape = (self._core_spans[-1].stop, side)
         self._sweeper = Sweeper(blocks, thresholders, np.zeros(shape, problem.dtype))
         self._parts: list[_Part] = []

@@ -61,6 +61,14 @@ def test_large_float32_tables_take_a_fast_route_to_the_float64_optimum(shape, ro
     assert narrow[0].data.dtype == np.float64
 
 
+def test_penalties_at_the_edge_of_the_noise_do_not_slow_a_tall_table_down():
+    random = np.random.default_rng(0)
+    table = random.normal(size=(20_000, 5)) @ random.normal(size=(5, 100)) + random.normal(size=(20_000, 100))
+    table[random.random(table.shape) < 0.4] = np.nan
+    solution = solve([View(table)], Penalties(115.0))
+    assert solution.shared_rank > 10 and solution.n_iter < 35
+
+
 def test_copies_and_empty_columns_leave_the_gram_route_sound(monkeypatch):
     table = make_views(["squared"], n=40)[0].data
     views = [View(np.hstack([table, table, np.full((40, 1), np.nan), np.ones((40, 1))]))]

@@ -28,7 +28,7 @@ from tuner.space import Params
 # The blend and the stack each mix all that comes before them. Saved models rely on this order.
 STAGES: list[type[Stage]] = [Covariance, FactorModel, Blend, Kernel, Forest, Boosting, Stack, Probabilities]
 
-_WORTH_WORKERS = 100_000  # cells; below this, a stage ends before workers would have started
+_WORTH_WORKERS = 500_000  # cells; below this, a stage's few trials take less time than starting workers
 _STAGES_VERSION = 3  # is in the names of the stages' studies; raise it when their trials' values change
 _LEAST_GAIN = 0.002  # of the blend's loss, for which the convex model is worth solving closely on large data
 
