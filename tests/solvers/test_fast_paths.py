@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from benchmarks.datasets import yeast_like
 from solvers import Penalties, View, cells, solve
 from solvers.problem import Problem
 from solvers.routes import DirectRoute, GramRoute, SubspaceRoute, cheapest_route
@@ -62,11 +63,10 @@ def test_large_float32_tables_take_a_fast_route_to_the_float64_optimum(shape, ro
 
 
 def test_penalties_at_the_edge_of_the_noise_do_not_slow_a_tall_table_down():
-    random = np.random.default_rng(0)
-    table = random.normal(size=(20_000, 5)) @ random.normal(size=(5, 100)) + random.normal(size=(20_000, 100))
-    table[random.random(table.shape) < 0.4] = np.nan
-    solution = solve([View(table)], Penalties(115.0))
-    assert solution.shared_rank > 10 and solution.n_iter < 35
+    table = np.hstack(yeast_like(20_000, 103, 14))
+    table[np.random.default_rng(1).random(table.shape) < 0.4] = np.nan
+    views = [View(table[:, :103]), View(table[:, 103:], "logistic")]
+    assert solve(views, Penalties(87.0, [80.0, 49.0], [2.0, None]), intercept=True).n_iter < 30
 
 
 def test_copies_and_empty_columns_leave_the_gram_route_sound(monkeypatch):

@@ -16,7 +16,7 @@ from tuner.multiview.dropout.views import low_views, with_common_scales
 from tuner.multiview.forecast import Forecast, Reading
 from tuner.multiview.memory import workers_that_fit
 from tuner.multiview.pilot import Pilot, run_pilot
-from tuner.multiview.relations.search import find_relations
+from tuner.multiview.relations.search import find_relations, without_harmful
 from tuner.multiview.scale_choice import choose_scales
 from tuner.multiview.settings import FitSettings
 from tuner.multiview.stages.convex.objective import ConvexObjective
@@ -116,9 +116,13 @@ def tune(
     centres = validation.pick(folds)
     reading = Reading(encoding, calibrate(validation, centres, _honest_cells(validation, centres)))
     answers, filled = _held_out_answers(reading, known, validation, folds)
-    if is_auto and (relations := find_relations(known, filled, answers, validation.fold_of_cells)):
-        reading = replace(reading, relations=relations)
-        answers = _held_out_answers(reading, known, validation, folds)[0]
+    relations = find_relations(known, filled, answers, validation.fold_of_cells) if is_auto else None
+    while relations:
+        related = _held_out_answers(replace(reading, relations=relations), known, validation, folds)[0]
+        if (sound := without_harmful(relations, answers, related)) is relations:
+            reading, answers = replace(reading, relations=relations), related
+            break
+        relations = sound
     auto = auto and replace(auto, folds=FoldMatrices())
     return Tuned(name, objective, study, best, pilot, auto, reading, answers, centres, warnings)
 

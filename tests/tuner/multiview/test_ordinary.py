@@ -6,6 +6,7 @@ import pytest
 from scipy.special import expit, softmax
 
 from tuner import MultiViewImputer
+from tuner.multiview.relations.filling import Relations
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -70,3 +71,17 @@ def test_the_reported_error_and_the_intervals_follow_holes_that_depend_on_anothe
     cells = imputer.intervals(given)
     assert truth[holes].between(cells["lower"].to_numpy(), cells["upper"].to_numpy()).mean() > 0.85
     assert not imputer.summary_["holes_at_random"]
+
+
+def test_a_relation_that_spoils_a_members_held_out_cells_is_dropped(monkeypatch):
+    rng = np.random.default_rng(0)
+    parts, flag = rng.normal(size=(400, 3)), np.where(rng.random(400) < 0.04, 1.7, 0.3)
+    # The fifth column equals the third unless the flag is raised, which says nothing of the flag's size.
+    truth = np.c_[parts, parts[:, 0] + parts[:, 1], parts[:, 2] + (flag > 1), flag]
+    coefficients = np.array([[1, 1, 0, -1, 0, 0], [0, 0, 1, 0, -1, 0.03]])
+    found = Relations(np.arange(6), np.ones(6), coefficients, np.array([0, 0.009]), np.full(2, 1e-12))
+    monkeypatch.setattr("tuner.multiview.tuning.find_relations", lambda *_: found)
+    imputer = quick()
+    filled = imputer.fit_transform(np.where(rng.random(truth.shape) < 0.2, np.nan, truth))
+    assert imputer.summary_["relations"] == [["0", "1", "3"]]
+    assert np.abs(filled[:, 5]).max() < 2.5

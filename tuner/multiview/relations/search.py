@@ -18,6 +18,7 @@ _FAR_OFF = 8.0  # median errors
 _MOST_FAR_OFF = 0.05  # the share of rows that may be so far off, as typing errors are
 _LEAST_GAIN = 0.5  # of the stages' own squared error, where they too had every other member
 _LEAST_NOISE = 1e-12
+_HARM = 2.0  # times a member's squared error without the relations
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,24 @@ def find_relations(data: Data, filled: Array, held_out: Answers, fold_of: Array)
             )
             found += [relation] if relation and improves(relation) else []
     return _gathered(found, columns, mean, deviation) if found else None
+
+
+def without_harmful(relations: Relations, before: Answers, after: Answers) -> Relations | None:
+    """Less those with a member whose held-out cells they spoil; the same object if there are none.
+
+    A relation can be exact in nearly all rows and still say nothing true of a member that hardly varies in those.
+    """
+    cells, width = before.cells, relations.columns.max() + 1
+    free, tied = (
+        np.bincount(cells.columns, np.square(each.predicted - cells.truth), width)[relations.columns]
+        for each in (before, after)
+    )
+    kept = ~relations.coefficients[:, tied > _HARM * free].any(axis=1)
+    if kept.all():
+        return relations
+    used = relations.coefficients[kept].any(axis=0)
+    parts = relations.coefficients[kept][:, used], relations.totals[kept], relations.noise[kept]
+    return Relations(relations.columns[used], relations.scale[used], *parts) if kept.any() else None
 
 
 def _likely_terms(gram: Array, target: int, most: int) -> list[int]:
