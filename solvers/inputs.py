@@ -78,6 +78,7 @@ class View:
 
     @property
     def data(self) -> Array:
+        """The table as float64. A float32 one is converted only when this is read."""
         self._cells = self._cells.astype(np.float64, copy=False)
         return self._cells
 

@@ -24,6 +24,8 @@ from tuner.multiview.settings import DEFAULT_OPTIMIZER, FitSettings
 from tuner.multiview.validation.errors import wrong_labels
 from tuner.multiview.validation.scoring import Cells
 
+RECORDED = Path(__file__).parent / "recorded" / "accuracy-peers.jsonl"
+
 _BASELINE = "mean"
 _PROTOCOL = (
     2  # part of each record's key: raise it when a method or its tuning changes, so that none is reused
@@ -135,10 +137,9 @@ def main() -> None:
     ):
         key = {"data": data, "case": case, "seed": seed, "method": method}
         measurement = partial(measure, options.data, **key)
+        path = options.out / "accuracy.jsonl" if method == "auto" else RECORDED
         with threadpool_limits(1):
-            runs.append(
-                records.measured(options.out / "accuracy.jsonl", key | {"protocol": _PROTOCOL}, measurement)
-            )
+            runs.append(records.measured(path, key | {"protocol": _PROTOCOL}, measurement))
         print(runs[-1], file=sys.stderr, flush=True)
     report(pd.DataFrame(runs))
 
