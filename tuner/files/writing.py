@@ -97,8 +97,10 @@ def _fill(source: Source, views: Mapping[str, pd.DataFrame], completed: Mapping[
     if sheet.id_column is not None and len(absent):
         columns[sheet.id_column] = text_column([*as_text(sheet.columns[sheet.id_column]), *absent])
     for view, indices in source.views.items():
-        for (name, given), index in zip(views[view].items(), indices, strict=True):
-            before, after = given.to_numpy()[order], completed[view][name].to_numpy()[order]
+        for given, filled, index in zip(
+            _columns(views[view]), _columns(completed[view]), indices, strict=True
+        ):
+            before, after = given[order], filled[order]
             holes = pd.isna(before) & ~pd.isna(after)
             if before.dtype == object and after.dtype.kind == "f":  # a draw, with numbers in place of limits
                 holes |= np.array([isinstance(cell, str) for cell in before])
@@ -107,6 +109,12 @@ def _fill(source: Source, views: Mapping[str, pd.DataFrame], completed: Mapping[
             if holes.any():
                 columns[index] = _with_fills(sheet, index, columns[index], holes, before, after)
     return replace(sheet, columns=columns)
+
+
+def _columns(frame: pd.DataFrame) -> Iterable[Column]:
+    if len(frame) < len(frame.columns) and (frame.dtypes == np.float64).all():  # pandas is slow by the column
+        return frame.to_numpy().T
+    return (cells.to_numpy() for _, cells in frame.items())
 
 
 def _padded(column: Column, count: int) -> Column:

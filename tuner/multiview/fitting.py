@@ -17,7 +17,7 @@ from tuner.multiview.memory import require_memory
 from tuner.multiview.model import Model
 from tuner.multiview.settings import FitSettings
 from tuner.multiview.stages.convex.fitted import ConvexBlocks
-from tuner.multiview.threads import threads_for
+from tuner.multiview.threads import threads_for, using_cores
 from tuner.multiview.tuning import Tuned, answers_of, tune
 from tuner.multiview.uncertainty.cautions import data_warnings, fit_warnings
 from tuner.multiview.validation.errors import Answers, beats_the_mean, errors_by_column, errors_by_view
@@ -28,6 +28,7 @@ from tuner.multiview.validation.weights import hole_weights
 from tuner.system import return_freed_memory
 from tuner.views import Frames
 from tuner.waiting import showing_progress
+from tuner.workers import local_workers
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,8 @@ def fit_views(frames: Frames, encoding: Encoding, settings: FitSettings) -> Fit:
     data, low = encoding.encode(frames), low_views(settings.missing, encoding)
     digests, data = data.digests(), data.compact()
     require_memory(data)
-    with threads_for(data.values.size), showing_progress(settings.search.progress):
+    cores = local_workers(settings.search.n_jobs, settings.search.scheduler)
+    with threads_for(data.values.size), using_cores(cores), showing_progress(settings.search.progress):
         test_cells = choose_test_cells(data, settings.test_fraction, settings.search.seed or 0) & data.exact
         known = data.without(test_cells) if test_cells.any() else data
         rows = slice(None) if settings.preset else tuning_rows(known, settings.search.seed or 0)

@@ -23,6 +23,7 @@ def search_part(study: Study) -> dict[str, Any]:
     best, front = best_of(result.trials, result.direction), result.best_trials if len(directions) > 1 else []
     ranges = {name: each for trial in result.trials for name, each in trial.ranges.items()}
     names = list(dict.fromkeys([*study.attributes.get("space", ()), *ranges]))
+    varied = [name for name in names if name in ranges and _was_varied(name, result)]
     failures: dict[str, list[int]] = {}
     for trial in result.trials:
         if trial.state is State.FAILED:
@@ -49,10 +50,14 @@ def search_part(study: Study) -> dict[str, Any]:
         "importances": [importances(result, index) for index in range(len(directions))],
         "slices": [
             (name, search_plots.against_parameter(result, name, getattr(ranges[name], "log", False)))
-            for name in [name for name in names if name in ranges][: _MOST_PLOTS if best else 0]
+            for name in varied[: _MOST_PLOTS if best else 0]
         ],
         "failures": failures,
     }
+
+
+def _was_varied(name: str, result: Result) -> bool:
+    return len({repr(trial.params.get(name)) for trial in result.trials}) > 1
 
 
 def importances(result: Result, objective: int) -> dict[str, float]:

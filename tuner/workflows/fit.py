@@ -18,7 +18,6 @@ from tuner.multiview import tables
 from tuner.multiview.columns.column import Rounding
 from tuner.multiview.columns.encoding import Encoding
 from tuner.multiview.columns.numeric import Numeric
-from tuner.multiview.draws.completions import completions
 from tuner.multiview.factor_tables import factor_tables
 from tuner.multiview.fitting import fit_views
 from tuner.multiview.forecast import Forecast
@@ -95,6 +94,8 @@ def fit_files(
     save_model(fit.model, out / MODEL_FILE, {"summary": summary, "reading": asdict(reading), "files": files})
     save_evidence(out, fit, outliers, factors, before_and_after(dataset, completed))
     if filling.draws:
+        from tuner.multiview.draws.completions import completions
+
         drawn = completions(fit.model, forecast, filling.draws, summary["samples"], filling.seed)
         numbers = {(column.view, column.name) for column in encoding.numeric.values()}
         write_draws(dataset, (encoding.decode(dataset.views, each, "draw") for each in drawn), numbers, out)

@@ -1,5 +1,6 @@
 """What every kind of column does, and what it is shown to recognise its own."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
@@ -77,8 +78,10 @@ class Profile:
 
     def is_within(self, low: float, high: float) -> bool:
         """Whether all are finite numbers between these."""
-        ends = self.numbers[[0, -1]] if len(self.numbers) else np.array([np.nan])
-        return bool((np.isfinite(ends) & (low <= ends) & (ends <= high)).all())
+        if not len(self.numbers):
+            return False
+        least, greatest = self.numbers.item(0), self.numbers.item(-1)
+        return math.isfinite(least) and math.isfinite(greatest) and low <= least and greatest <= high
 
     def require_numbers(
         self, kind: str, low: float = -np.inf, high: float = np.inf, whole: bool = False

@@ -122,15 +122,16 @@ class Encoding:
 
     def decode(self, frames: Frames, predicted: Array, rounding: Rounding) -> dict[str, pd.DataFrame]:
         """Copies of the frames, with each hole that can be filled taken from the predictions."""
-        parts: dict[str, list[pd.Series]] = {view: [] for view in frames}
-        for column, cells, span in self.cells(frames):
-            changes = cells.hasnans or (rounding == "draw" and column.limits(cells) is not None)
-            parts[column.view].append(
-                column.fill(cells, predicted[:, span].astype(np.float64), rounding)
-                if changes
-                else cells.copy()
-            )
-        return {view: _side_by_side(parts.pop(view), frame.columns) for view, frame in frames.items()}
+        decoded, first = {}, 0
+        for view, columns in self.by_view.items():
+            frame, width = frames[view], sum(column.width for column in columns)
+            numbers = [column for column in columns if isinstance(column, Numeric)]
+            own, first = predicted[:, first : first + width], first + width
+            if len(numbers) == len(columns) and (frame.dtypes == np.float64).all():
+                decoded[view] = _filled_block(numbers, frame, own, rounding)
+            else:
+                decoded[view] = _filled_by_column(columns, frame, own, rounding)
+        return {view: decoded[view] for view in frames}
 
     def cells(self, frames: Frames) -> Iterator[tuple[Column, pd.Series, slice]]:
         """Each column with its cells, and the matrix columns that it takes."""
@@ -230,8 +231,26 @@ class Encoding:
         return bounds
 
 
-def _side_by_side(columns: list[pd.Series], names: pd.Index) -> pd.DataFrame:
-    """Large tables are not copied into one block."""
-    frame = pd.DataFrame(dict(enumerate(columns)), copy=sum(map(len, columns)) < LARGE_CELLS)
-    frame.columns = names
-    return frame
+def _filled_block(
+    columns: list[Numeric], frame: pd.DataFrame, predicted: Array, rounding: Rounding
+) -> pd.DataFrame:
+    """The usual view, all of floats, which pandas would be slow to take apart if it is wide."""
+    block = frame.to_numpy(copy=True)
+    for column, cells, expected in zip(columns, block.T, predicted.T, strict=True):
+        holes = np.isnan(cells)
+        cells[holes] = column.as_filled(cells, expected[holes].astype(np.float64), rounding)
+    return pd.DataFrame(block, frame.index, frame.columns, copy=False)
+
+
+def _filled_by_column(
+    columns: list[Column], frame: pd.DataFrame, predicted: Array, rounding: Rounding
+) -> pd.DataFrame:
+    parts, first = [], 0
+    for column, (_, cells) in zip(columns, frame.items(), strict=True):
+        own, first = predicted[:, first : first + column.width], first + column.width
+        changes = cells.hasnans or (rounding == "draw" and column.limits(cells) is not None)
+        parts.append(column.fill(cells, own.astype(np.float64), rounding) if changes else cells.copy())
+    # A large table is not copied into one block.
+    filled = pd.DataFrame(dict(enumerate(parts)), copy=frame.size < LARGE_CELLS)
+    filled.columns = frame.columns
+    return filled

@@ -1,7 +1,7 @@
 """Columns of numbers. The other kinds of number differ from this one in their domain and their scale."""
 
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -78,7 +78,7 @@ class Numeric(Column):
     def limits(self, cells: pd.Series) -> Limits | None:
         return read_limits(cells)
 
-    def as_filled(self, cells: pd.Series, expected: Array, rounding: Rounding) -> Array:
+    def as_filled(self, cells: pd.Series | Array, expected: Array, rounding: Rounding) -> Array:
         rounds = rounding in ("all", "draw") or (rounding == "integer types" and cells.dtype.kind in "iu")
         return self.domain.nearest(expected) if rounds else expected
 
@@ -100,8 +100,8 @@ class Numeric(Column):
         own = {
             "least": self.least,
             "greatest": self.greatest,
-            "domain": asdict(self.domain),
-            "scale": asdict(self.scale),
+            "domain": vars(self.domain).copy(),
+            "scale": vars(self.scale).copy(),
         }
         return super().as_json() | own
 
@@ -117,6 +117,8 @@ class Numeric(Column):
         return replace(super().from_json(record), **own)
 
     def _numbers(self, cells: pd.Series) -> Array:
+        if cells.dtype == np.float64:
+            return cells.to_numpy()
         if (limits := read_limits(cells)) is not None:
             return np.where(limits.sides, np.nan, limits.values)
         try:

@@ -15,11 +15,12 @@ _EDGE = 0.03  # of a range
 
 def data_warnings(frames: Frames, encoding: Encoding, data: Data) -> list[str]:
     labels: dict[str, list[str]] = {}
-    for column, cells, _ in encoding.cells(frames):
-        if caution := column.caution(cells):
+    for column in encoding.columns:
+        # Only columns that are not modelled have cautions, and taking each of a wide table's out is slow.
+        if not column.width and (caution := column.caution(frames[column.view].iloc[:, column.position])):
             labels.setdefault(caution, []).append(column.label)
     warnings = [f"{caution}: {listing(each, _NAMES_SHOWN)}" for caution, each in labels.items()]
-    return warnings + sample_warnings(frames, encoding, data)
+    return warnings + _blank_samples(frames, data)
 
 
 def sample_warnings(frames: Frames, encoding: Encoding, data: Data) -> list[str]:
@@ -31,11 +32,13 @@ def sample_warnings(frames: Frames, encoding: Encoding, data: Data) -> list[str]
     warnings = doubts[:_NAMES_SHOWN]
     if len(doubts) > _NAMES_SHOWN:
         warnings.append(f"and likewise in {len(doubts) - _NAMES_SHOWN} more columns")
-    if len(blank := samples_of(frames)[~data.observed.any(axis=1)]):
-        warnings.append(
-            f"samples with nothing observed, filled with typical values only: {listing(blank, _NAMES_SHOWN)}"
-        )
-    return warnings
+    return warnings + _blank_samples(frames, data)
+
+
+def _blank_samples(frames: Frames, data: Data) -> list[str]:
+    if not len(blank := samples_of(frames)[~data.observed.any(axis=1)]):
+        return []
+    return [f"samples with nothing observed, filled with typical values only: {listing(blank, _NAMES_SHOWN)}"]
 
 
 def fit_warnings(summary: dict[str, Any], space: Space) -> list[str]:

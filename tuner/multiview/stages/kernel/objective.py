@@ -1,12 +1,13 @@
 """Tunes the kernel pass, and keeps it for the views where it pays."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from tuner.multiview.arrays import Array
 from tuner.multiview.stages.kernel.regression import ColumnFit, Examples
-from tuner.multiview.threads import threads_for
+from tuner.multiview.threads import in_threads, threads_for
 from tuner.multiview.validation.scoring import Scorer
 from tuner.space import Choice, Params, Space
 from tuner.trials import Outcome, State, Trial
@@ -17,6 +18,7 @@ SPACE = Space({"width": Choice([1.0, 3.0]), "ridge": Choice([0.5, 2.5]), "inputs
 # A trial fits only enough of a group's columns to rank the settings.
 _SAMPLED_COLUMNS = 10
 _SAMPLED_CELLS = 4000
+_CELLS_WORTH_THREADS = 100_000  # held out; on fewer, threads mostly wait for one another
 _LEAST_GAIN = 0.003  # of the squared error; less is not worth a larger and slower model
 # A group of more columns must gain more in proportion. In a table of this width, each costs double.
 _COLUMNS_FOR_THAT_GAIN, _DOUBLING_WIDTH = 500, 3000
@@ -49,11 +51,14 @@ class KernelObjective:
         return Outcome(float(np.mean(list(left.values()))), {"error_left": left})
 
     def _fit(self, columns: Array, params: Params, final: bool) -> list[ColumnFit]:
+        calls = (
+            partial(self.examples.fit_column, column, params, final)
+            for column in tracked(columns.tolist(), "kernel")
+        )
         with threads_for(0):
-            return [
-                self.examples.fit_column(column, params, final)
-                for column in tracked(columns.tolist(), "kernel")
-            ]
+            if len(self.examples.residuals) < _CELLS_WORTH_THREADS:
+                return [call() for call in calls]
+            return list(in_threads(calls))
 
     def _calibrate(self, fits: list[ColumnFit]) -> tuple[float, float]:
         """The best multiple of the corrections, and the share of the error that it leaves."""

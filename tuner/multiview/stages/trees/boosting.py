@@ -5,8 +5,9 @@ fold that did not see it, so no value leaks into its own input. The examples are
 predicted by trees that were grown on the others. New cells get the mean of all.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from tuner.multiview.columns.matrix import Data
 from tuner.multiview.stages.stage import Upstream
 from tuner.multiview.stages.trees.packed import Trees, empty_nodes
 from tuner.multiview.stages.trees.stage import MOST_ROWS, Grown, TreeStage, best_inputs
+from tuner.multiview.threads import in_threads
 from tuner.waiting import tracked
 
 # Short runs with long steps are enough, since the blocks' runs are averaged.
@@ -29,39 +31,14 @@ class Boosting(TreeStage):
 
     @classmethod
     def grow(cls, upstream: Upstream, targets: list[slice], centre: Array, scale: Array) -> Grown:
-        validation, data, random = upstream.validation, upstream.trusted_data, np.random.default_rng(0)
-        cells, fold_of, blends = validation.cells, validation.fold_of_cells, upstream.predictions["blend"]
-        places, held_out = by_column(cells.columns), upstream.held_out["blend"].copy()
-        trees: dict[tuple[int, int], list[Trees]] = {}
-        seen_in = [
-            upstream.screen.training(fold, upstream.screen.cut).observed for fold in range(len(blends))
-        ]
-        for span in tracked(targets, cls.name):
-            own = places[span.start]
-            samples, guesses, seen = (
-                cells.rows[own],
-                *(_by_fold(each, fold_of[own], cells.rows[own]) for each in (blends, seen_in)),
+        held_out = upstream.held_out["blend"].copy()
+        trees: dict[tuple[int, int], list[Trees]] = {(span.start, span.stop): [] for span in targets}
+        for block in in_threads(_plan_blocks(upstream, targets, centre, scale)):
+            span = block.span
+            trees[span.start, span.stop].append(block.trees)
+            held_out[block.cells[:, None] + np.arange(span.stop - span.start)] = (
+                block.sums * scale[span] + centre[span]
             )
-            # Trees learn from every cell of a row, but are judged, like every stage, on what its fold had.
-            known = data.observed[samples]
-            known[:, span] = False
-            examples, queries = (
-                standardised(np.where(m, data.values[samples], guesses), centre, scale)
-                for m in (known, known & seen)
-            )
-            wanted = (validation.data.values[samples, span] - centre[span]) / scale[span]
-            block, trees[span.start, span.stop] = random.permutation(len(own)) % _BLOCKS, []
-            for each in range(_BLOCKS):
-                chosen = random.permutation(np.flatnonzero((block != each) & upstream.trusted[own]))[
-                    :MOST_ROWS
-                ]
-                inputs = np.r_[span, best_inputs(examples[chosen], wanted[chosen], span)]
-                grown = boosted_trees(examples[chosen], inputs, wanted[chosen], random)
-                trees[span.start, span.stop] += [grown]
-                sums = grown.summed(queries[block == each], wanted.shape[1])
-                held_out[own[block == each, None] + np.arange(wanted.shape[1])] = (
-                    sums * scale[span] + centre[span]
-                )
         return Grown(trees, held_out)
 
     def predict(self, data: Data, earlier: Mapping[str, Array]) -> Array:
@@ -74,17 +51,64 @@ class Boosting(TreeStage):
         return predicted
 
 
+@dataclass(frozen=True)
+class _Block:
+    span: slice  # the matrix columns that it predicts
+    cells: Array  # the first of each, among the validation's
+    trees: Trees
+    sums: Array  # of the trees, for those cells
+
+
+def _plan_blocks(
+    upstream: Upstream, targets: list[slice], centre: Array, scale: Array
+) -> Iterator[Callable[[], _Block]]:
+    validation, data, random = upstream.validation, upstream.trusted_data, np.random.default_rng(0)
+    cells, fold_of, blends = validation.cells, validation.fold_of_cells, upstream.predictions["blend"]
+    places = by_column(cells.columns)
+    seen_in = [upstream.screen.training(fold, upstream.screen.cut).observed for fold in range(len(blends))]
+    for span in tracked(targets, Boosting.name):
+        own = places[span.start]
+        samples = cells.rows[own]
+        guesses, seen = (_by_fold(each, fold_of[own], samples) for each in (blends, seen_in))
+        # Trees learn from every cell of a row, but are judged, like every stage, on what its fold had.
+        known = data.observed[samples]
+        known[:, span] = False
+        examples, queries = (
+            standardised(np.where(m, data.values[samples], guesses), centre, scale)
+            for m in (known, known & seen)
+        )
+        wanted = (validation.data.values[samples, span] - centre[span]) / scale[span]
+        block = random.permutation(len(own)) % _BLOCKS
+        for each in range(_BLOCKS):
+            chosen = random.permutation(np.flatnonzero((block != each) & upstream.trusted[own]))[:MOST_ROWS]
+            inputs = np.r_[span, best_inputs(examples[chosen], wanted[chosen], span)]
+            grow = plan_boosted_trees(examples[chosen], inputs, wanted[chosen], random)
+            yield partial(_grow_block, grow, span, own[block == each], queries[block == each])
+
+
+def _grow_block(grow: Callable[[], Trees], span: slice, cells: Array, queries: Array) -> _Block:
+    trees = grow()
+    return _Block(span, cells, trees, trees.summed(queries, span.stop - span.start))
+
+
 def _by_fold(matrices: Iterable[Array], folds: Array, rows: Array) -> Array:
     """Each row out of its own fold's matrix. The folds are in order."""
     return np.concatenate([matrix[rows[folds == fold]] for fold, matrix in enumerate(matrices)])
 
 
-def boosted_trees(examples: Array, inputs: Array, wanted: Array, random: np.random.Generator) -> Trees:
+def plan_boosted_trees(
+    examples: Array, inputs: Array, wanted: Array, random: np.random.Generator
+) -> Callable[[], Trees]:
+    """Draws all random numbers now, so that the trees are the same whichever thread grows them."""
     from tuner.multiview.stages.trees.kernels import grow_boosted_trees
 
     x, mean = np.ascontiguousarray(examples[:, inputs].T), wanted.mean(axis=0)
     left, count = np.ascontiguousarray(wanted - mean, np.float64), max(int(_INPUTS_TRIED * len(inputs)), 1)
     tried = np.argsort(random.random((_STEPS, _DEPTH, len(inputs))))[..., :count].copy()
-    nodes = empty_nodes(_STEPS * 2 ** (_DEPTH + 1), left.shape[1])
-    edges = grow_boosted_trees(x, np.argsort(x), left, tried, _LEAST_ROWS, _STEP_LENGTH, nodes)
-    return Trees.of(edges, nodes, inputs, _STEP_LENGTH, mean / _STEPS)
+
+    def grow() -> Trees:
+        nodes = empty_nodes(_STEPS * 2 ** (_DEPTH + 1), left.shape[1])
+        edges = grow_boosted_trees(x, np.argsort(x), left, tried, _LEAST_ROWS, _STEP_LENGTH, nodes)
+        return Trees.of(edges, nodes, inputs, _STEP_LENGTH, mean / _STEPS)
+
+    return grow

@@ -5,7 +5,7 @@ Ernst and Wehenkel, Machine Learning 63, 2006), started from the blend. A column
 grown without that fold's cells, which it predicts. New cells get the mean of all.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import reduce
 
@@ -16,6 +16,7 @@ from tuner.multiview.columns.matrix import Data
 from tuner.multiview.stages.stage import Upstream
 from tuner.multiview.stages.trees.packed import Trees, empty_nodes
 from tuner.multiview.stages.trees.stage import MOST_ROWS, Grown, TreeStage, best_inputs
+from tuner.multiview.threads import in_threads
 from tuner.multiview.validation.matrices import FoldMatrices
 from tuner.waiting import tracked
 
@@ -42,7 +43,7 @@ class Forest(TreeStage):
         for span in targets:
             seen = data.observed[:, span.start]
             if not seen.all():
-                forest = _grow_forest(rows, seen, span, _FIRST_TREES, random)
+                forest = _plan_forest(rows, seen, span, _FIRST_TREES, random)()
                 rows[~seen, span] = forest.summed(rows[~seen], span.stop - span.start) / _FIRST_TREES
 
         trees: dict[tuple[int, int], list[Trees]] = {(span.start, span.stop): [] for span in targets}
@@ -50,7 +51,8 @@ class Forest(TreeStage):
         for fold, cells in enumerate(tracked(validation.folds, cls.name)):
             training = upstream.screen.training(fold, upstream.screen.cut)
             seen, count = training.observed & data.observed, -(-_TREES // len(blends))
-            own = {key: [_grow_forest(rows, seen[:, key[0]], slice(*key), count, random)] for key in trees}
+            plans = (_plan_forest(rows, seen[:, span.start], span, count, random) for span in targets)
+            own = {key: [forest] for key, forest in zip(trees, in_threads(plans), strict=True)}
             held_out.append(cells.pick(cls.of(own, centre, scale).predict(training, {"blend": blends[fold]})))
             trees = {key: each + own[key] for key, each in trees.items()}
         return Grown(trees, np.concatenate(held_out))
@@ -70,17 +72,20 @@ def _mean(matrices: FoldMatrices) -> Array:
     return matrices[0] if len(matrices) == 1 else reduce(np.add, matrices) / len(matrices)
 
 
-def _grow_forest(rows: Array, seen: Array, span: slice, count: int, random: np.random.Generator) -> Trees:
+def _plan_forest(
+    rows: Array, seen: Array, span: slice, count: int, random: np.random.Generator
+) -> Callable[[], Trees]:
     examples = rows[random.permutation(np.flatnonzero(seen))[:MOST_ROWS]]
     inputs = best_inputs(examples, examples[:, span], span)
     if not len(inputs):  # a table of one column
         inputs, examples = np.array([span.start]), np.zeros_like(examples)
-    return extra_trees(examples, inputs, examples[:, span], count, random)
+    return plan_extra_trees(examples, inputs, examples[:, span], count, random)
 
 
-def extra_trees(
+def plan_extra_trees(
     examples: Array, inputs: Array, wanted: Array, count: int, random: np.random.Generator
-) -> Trees:
+) -> Callable[[], Trees]:
+    """Draws all random numbers now, so that the trees are the same whichever thread grows them."""
     from tuner.multiview.stages.trees.kernels import grow_extra_trees
 
     if not len(examples):
@@ -93,4 +98,4 @@ def extra_trees(
         random.integers(_DRAWS, size=(count, 2 * len(x))),
         empty_nodes(2 * len(x) * count, y.shape[1]),
     )
-    return Trees.of(grow_extra_trees(x, y, places, tried, draws, nodes), nodes, inputs)
+    return lambda: Trees.of(grow_extra_trees(x, y, places, tried, draws, nodes), nodes, inputs)

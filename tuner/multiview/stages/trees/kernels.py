@@ -189,12 +189,16 @@ def _find_cuts(
     for feature in inputs:
         sums.fill(0)
         counts.fill(0)
-        for row in orders[feature]:
-            node, own = node_of[row], node_of[row] - first
-            if own < 0:
+        for signed_row in orders[feature]:
+            row = np.uint64(signed_row)  # an unsigned index is not checked for counting from the end
+            if node_of[row] < first:
                 continue
-            value, below, above, gain = x[feature, row], counts[own], sizes[node] - counts[own], 0.0
-            for output in range(y.shape[1]):
+            node, own = np.uint64(node_of[row]), np.uint64(node_of[row] - first)
+            value, below, above = x[feature, row], counts[own], sizes[node] - counts[own]
+            # Most columns have one output, for which a loop would cost more than its body.
+            gain = sums[own, 0] ** 2
+            sums[own, 0] += y[row, 0] - means[node, 0]
+            for output in range(1, y.shape[1]):
                 gain += sums[own, output] ** 2
                 sums[own, output] += y[row, output] - means[node, output]
             if (

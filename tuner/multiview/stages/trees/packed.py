@@ -1,5 +1,6 @@
 """Trees as plain arrays, which can be saved and loaded without running code."""
 
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -9,6 +10,7 @@ import numpy as np
 from tuner.multiview.arrays import Array
 
 _VISITS_WORTH_COMPILING = 5000  # rows × trees; a few new samples need not wait for Numba to load
+_KERNELS = "tuner.multiview.stages.trees.kernels"
 _ROWS_AT_ONCE = 1000  # they stay in the cache from tree to tree
 
 Nodes = tuple[Array, Array, Array, Array]  # as `kernels` writes them
@@ -62,7 +64,7 @@ class Trees:
 
     def summed(self, rows: Array, width: int) -> Array:
         """Rows × `width`: the sum of the leaves that each row reaches."""
-        if len(rows) * len(self.roots) < _VISITS_WORTH_COMPILING:
+        if len(rows) * len(self.roots) < _VISITS_WORTH_COMPILING and _KERNELS not in sys.modules:
             return self._summed_in_numpy(rows, width)
         from tuner.multiview.stages.trees.kernels import add_leaves
 
