@@ -10,7 +10,7 @@ import numpy as np
 import orjson
 
 from tuner.files.cells.spreadsheet import escape, may_hold_formulas
-from tuner.files.sheet import Column, Dialect, as_text
+from tuner.files.sheet import Column, Dialect, as_text, is_text
 from tuner.waiting import tracked
 
 _CELLS_AT_ONCE, _FEWEST_ROWS = 200_000, 20
@@ -33,7 +33,7 @@ class CsvWriter:
         self._write_lines([self._dialect.separator.join(self._safe(cells))], len(cells))
 
     def write_columns(self, columns: Sequence[Column], title: str = "writing") -> None:
-        runs = [list(run) for _, run in groupby(columns, key=lambda column: column.dtype == object)]
+        runs = [list(run) for _, run in groupby(columns, key=is_text)]
         step = max(_CELLS_AT_ONCE // len(columns), _FEWEST_ROWS)
         for start in tracked(range(0, len(columns[0]), step), title):
             pieces = [
@@ -45,7 +45,7 @@ class CsvWriter:
 
     def _pieces(self, columns: list[Column]) -> list[list[str]]:
         """Lists with a text for each row. Neighbouring columns of numbers make one list."""
-        if columns[0].dtype == object:
+        if is_text(columns[0]):
             return [self._safe(column.tolist()) for column in columns]
         numbers, separator, decimal = (
             np.array(columns, np.float64),

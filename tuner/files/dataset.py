@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from tuner.errors import InputError
@@ -21,7 +22,7 @@ from tuner.files.samples.keys import settle_keys
 from tuner.files.samples.long import widen_long_tables
 from tuner.files.samples.orientation import orient
 from tuner.files.scopes import Scoped, spellings_by_sheet
-from tuner.files.sheet import Dialect, Sheet, check_size, text_column
+from tuner.files.sheet import Dialect, Sheet, check_size, packed, text_column
 
 
 @dataclass(frozen=True)
@@ -123,6 +124,7 @@ def read_dataset(
         modelled = [index for columns in groups.values() for index in columns]
         settle_decimal(sheet, modelled, options.decimal, precedent.closest(sheet).decimal)
         values = _read_values(sheet, modelled, own_na, own_not_na, precedent)
+        _pack_numbers(sheet, values)
         source = Source(sheet, sheet_samples, {}, _reading_of(sheet, modelled, own_na, own_not_na))
         for name, columns in groups.items():
             name = unique([*dataset.views, name])[-1]
@@ -205,6 +207,14 @@ def _read_values(
             )
     reader.tell()
     return values
+
+
+def _pack_numbers(sheet: Sheet, values: dict[int, object]) -> None:
+    """Their text is not needed again before it is written. Only the CSV writer takes it packed."""
+    if sheet.is_large and not sheet.write_native and not sheet.long_columns:
+        for index, read in values.items():
+            if sheet.columns[index].dtype == object and getattr(read, "dtype", None) == np.float64:
+                sheet.columns[index] = packed(sheet.columns[index])
 
 
 def _reading_of(sheet: Sheet, modelled: list[int], na: Scoped, not_na: Scoped) -> FileReading:

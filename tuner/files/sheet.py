@@ -17,7 +17,10 @@ MAX_CELLS = 500_000_000
 MAX_COLUMNS = 1_000_000
 MAX_TEXT_BYTES = 4 * 2**30
 
-Column = NDArray[Any]  # strings as objects, or floats with NaN where the format stores numbers
+CELLS_WORTH_PACKING = 1_000_000
+
+# Strings as objects, or floats with NaN where the format stores numbers. Once read, a large sheet's may be `packed`.
+Column = NDArray[Any]
 
 
 @dataclass
@@ -82,6 +85,10 @@ class Sheet:
         return len(self.columns[0])
 
     @property
+    def is_large(self) -> bool:
+        return self.height * len(self.columns) >= CELLS_WORTH_PACKING
+
+    @property
     def names(self) -> set[str]:
         """What a flag may call it."""
         return {self.name, self.path.name, str(self.path), self.part or self.name}
@@ -143,10 +150,19 @@ def text_column(cells: Sequence[str]) -> Column:
     return column
 
 
+def packed(column: Column) -> Column:
+    """Text in a quarter of the memory, to wait for the writer."""
+    return column.astype(np.dtypes.StringDType())
+
+
+def is_text(column: Column) -> bool:
+    return column.dtype.kind in "OT"
+
+
 def as_text(column: Column) -> Column:
     """Numbers in their shortest exact spelling, and NaN as a blank."""
-    if column.dtype == object:
-        return column
+    if is_text(column):
+        return column.astype(object, copy=False)
     return text_column(
         ["" if value != value else repr(value).removesuffix(".0") for value in column.tolist()]
     )

@@ -13,7 +13,9 @@ from tuner.files.atomic import replacing, safe_name
 from tuner.files.cells.spreadsheet import escape
 from tuner.files.csv_writer import CsvWriter
 from tuner.files.dataset import Dataset, Source
-from tuner.files.sheet import Column, Dialect, Margin, Sheet, as_text, text_column
+from tuner.files.sheet import Column, Dialect, Margin, Sheet, as_text, is_text, text_column
+
+_EXACT_DIGITS = 15  # of a float
 
 
 def write_completed(dataset: Dataset, completed: Mapping[str, pd.DataFrame], folder: Path) -> list[Path]:
@@ -118,37 +120,45 @@ def _columns(frame: pd.DataFrame) -> Iterable[Column]:
 
 
 def _padded(column: Column, count: int) -> Column:
-    blanks = np.full(count, "" if column.dtype == object else np.nan, column.dtype)
+    blanks = np.full(count, "" if is_text(column) else np.nan, column.dtype)
     return np.concatenate([column, blanks]) if count else column
 
 
 def _with_fills(
     sheet: Sheet, index: int, cells: Column, holes: Column, before: Column, after: Column
 ) -> Column:
-    filled, decimal = cells.copy(), sheet.dialect.decimal
-    if cells.dtype != object:
+    if not is_text(cells):
+        filled = cells.copy()
         filled[holes] = after[holes]
-        return (
-            after if after.dtype == filled.dtype and filled.tobytes() == after.tobytes() else filled
-        )  # to save memory
+        is_same = after.dtype == filled.dtype and filled.tobytes() == after.tobytes()
+        return after if is_same else filled  # to save memory
+    texts, decimal = cells.astype(object), sheet.dialect.decimal
     if style := sheet.styles.get(index):
-        filled[holes] = [style.spell(value, decimal) for value in after[holes]]
+        texts[holes] = [style.spell(value, decimal) for value in after[holes]]
     else:
-        filled[holes] = _spell(after[holes], before, cells, decimal)
-    return filled
+        texts[holes] = _spell(after[holes], before, texts, decimal)
+    return texts.astype(cells.dtype, copy=False)
 
 
 def _spell(values: Column, known: Column, cells: Column, decimal: str) -> list[str]:
     """A value that the column already holds keeps that spelling, such as +1 or TRUE."""
-    spellings: dict[Any, str] = dict(zip(known[::-1].tolist(), cells[::-1].tolist(), strict=True))
     digits = 7
     if known.dtype.kind == "f" and not np.isnan(known).all() and (spread := np.nanstd(known)) > 0:
         # Values such as timestamps vary only in their last digits.
         digits = min(6 + math.ceil(math.log10(max(np.nanmax(np.abs(known)) / spread, 1))), 17)
 
+    if known.dtype.kind == values.dtype.kind == "f":
+        recurs = np.isin(known, values)
+        known, cells = known[recurs], cells[recurs]
+    spellings: dict[Any, str] = dict(zip(known[::-1].tolist(), cells[::-1].tolist(), strict=True))
+    pattern = f"%.{digits}g"
+
     def spell(value: Any) -> str:
-        if isinstance(value, float):
-            return repr(float(f"{value:.{digits}g}")).removesuffix(".0").replace(".", decimal)
-        return str(value)
+        if not isinstance(value, float):
+            return str(value)
+        text = pattern % value
+        if digits > _EXACT_DIGITS or "e" in text:  # else it is the shortest spelling already
+            text = repr(float(text)).removesuffix(".0")
+        return text.replace(".", decimal)
 
     return [spellings.get(value, "").strip() or spell(value) for value in values.tolist()]

@@ -2,6 +2,9 @@
 
 import re
 
+import numpy as np
+from numpy.typing import NDArray
+
 from tuner.files.cells.units import SPACES, undress
 
 LIMIT_SIGN = re.compile(r"[<>≤≥]=?\s*")
@@ -20,6 +23,18 @@ _TO_PYTHON = {
     ".": str.maketrans("−", "-", "," + SPACES),
     ",": str.maketrans("−,", "-.", "." + SPACES),
 }
+_BARE_LINES = {
+    mark: re.compile(rf"(?:-?(?:0|[1-9][0-9]*+)(?:[{mark}][0-9]++)?(?:[eE][+-]?[0-9]++)?\n)*+")
+    for mark in ".,"
+}
+
+
+def parse_bare_numbers(texts: list[str], decimal: str) -> NDArray[np.float64] | None:
+    """Many at once, if all are spelled as programs write them: no spaces, groups, units or leading zeros."""
+    lines = "\n".join([*texts, ""])
+    if not _BARE_LINES[decimal].fullmatch(lines) or lines.count("\n") != len(texts):
+        return None
+    return np.array(lines.replace(decimal, ".").split(), np.float64)
 
 
 def parse_number(text: str, decimal: str) -> float | None:

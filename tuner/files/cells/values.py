@@ -12,12 +12,13 @@ from tuner.files.cells.codes import find_codes
 from tuner.files.cells.labels import are_like_na, as_labels, has_leading_zeros, spelled_twice
 from tuner.files.cells.limits import LimitCells
 from tuner.files.cells.missing import Missing
-from tuner.files.cells.numbers import parse_amount, parse_number
+from tuner.files.cells.numbers import parse_amount, parse_bare_numbers, parse_number
 from tuner.files.cells.style import NumberStyle
 from tuner.files.cells.units import undress
 from tuner.files.sheet import Column, Sheet, as_text
 
 _OTHER_MARK = {".": ",", ",": "."}
+_COMMON_HOLES = ("", "NA", "NaN", "nan")
 
 
 class ValueReader:
@@ -37,6 +38,8 @@ class ValueReader:
         column, declared = self._sheet.columns[index], self._sheet.declared.get(index)
         if column.dtype != object and declared != "categorical":
             return self._numbers(index, column, missing, codes)
+        if declared != "categorical" and (bare := self._bare_numbers(column, missing)) is not None:
+            return self._numbers(index, bare, missing, codes)
         places, distinct = pd.factorize(as_text(column))
         texts = [None if text in missing else text.strip() for text in distinct]
         limits = LimitCells.find(texts, self._sheet.dialect.decimal, is_numeric=declared == "numeric")
@@ -67,6 +70,19 @@ class ValueReader:
         names = (self._warnings if warning else self._notices).setdefault(message, [])
         if names[-1:] != [name := self._sheet.column_name(index)]:
             names.append(name)
+
+    def _bare_numbers(self, column: Column, missing: Missing) -> Column | None:
+        """The usual column, which leaves nothing to guess or to tell, at a tenth of the cost."""
+        if missing.given and not missing.given.isdisjoint(map(str.lower, column)):
+            return None
+        holes = {text for text in _COMMON_HOLES if text in missing}
+        is_given = ~np.fromiter(map(holes.__contains__, column), bool, len(column))
+        numbers = parse_bare_numbers(column[is_given].tolist(), self._sheet.dialect.decimal)
+        if numbers is None:
+            return None
+        values = np.full(len(column), np.nan)
+        values[is_given] = numbers
+        return values
 
     def _parse(self, index: int, texts: list[str | None], places: Column, missing: Missing) -> Column | None:
         """The number of each distinct cell, or None if the column holds labels."""

@@ -9,12 +9,14 @@ from functools import cache
 from itertools import islice, pairwise
 from pathlib import Path
 
+import numpy as np
+
 from tuner.errors import InputError
 from tuner.files.cells.numbers import is_number
 from tuner.files.finding.rows import Row, is_marked
 from tuner.files.finding.table import find_table
 from tuner.files.options import ReadOptions
-from tuner.files.sheet import MAX_CELLS, Dialect, Sheet
+from tuner.files.sheet import MAX_CELLS, Dialect, Sheet, as_text, packed
 from tuner.files.text import read_text
 
 _SEPARATORS = "\t;,|"  # on a tie the earlier wins, since commas also sit inside numbers
@@ -44,7 +46,19 @@ def read_delimited(path: Path, name: str, options: ReadOptions) -> list[Sheet]:
     sheet.dialect = Dialect(separator, ".", line_end, "utf-8" if text.encoding == "utf-8" else "utf-8-sig")
     sheet.guess_decimal = True
     sheet.notices[:0] = text.notices
+    del rows, content, text
+    if sheet.is_large:
+        _make_anew_by_column(sheet)
     return [sheet]
+
+
+def _make_anew_by_column(sheet: Sheet) -> None:
+    """Python frees strings only in whole blocks. As read, each block holds an ID, which would keep its numbers too."""
+    lines, sheet.lines = np.array(sheet.lines), None
+    for convert in (packed, as_text):
+        for index, column in enumerate(sheet.columns):
+            sheet.columns[index] = convert(column)
+    sheet.lines = lines.tolist()
 
 
 def _lines(content: str) -> Iterator[str]:

@@ -22,14 +22,20 @@ def turn(sheet: Sheet, samples: list[int], names: int | None, affix: Affix) -> S
         [f"row {row + 1}" for row in range(sheet.height)] if names is None else as_text(sheet.columns[names])
     )
 
+    turned = set(samples)
+    # The way back holds none of the samples' cells, so that they can be freed.
+    rest = replace(
+        sheet, columns=[np.empty(0) if k in turned else each for k, each in enumerate(sheet.columns)]
+    )
+
     def restore(completed: Sheet) -> Sheet:
-        rows, columns = np.column_stack(completed.columns[1:]), list(sheet.columns)
+        rows, columns = np.column_stack(completed.columns[1:]), list(rest.columns)
         for index, row in zip(samples, rows, strict=False):
             columns[index] = row
         added = [affix.prefix + name + affix.suffix for name in completed.columns[0][len(samples) :]]
-        margins = [_widened(each, len(header), len(added)) for each in sheet.margins]
+        margins = [_widened(each, len(header), len(added)) for each in rest.margins]
         return replace(
-            sheet, columns=[*columns, *rows[len(samples) :]], header=header + added, margins=margins
+            rest, columns=[*columns, *rows[len(samples) :]], header=header + added, margins=margins
         )
 
     return sheet.reshaped(
