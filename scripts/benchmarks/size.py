@@ -74,15 +74,26 @@ def watched(command: list[str | Path], tree: Path) -> tuple[float, float, int]:
     return time.perf_counter() - began, sum(cpu.values()), peak
 
 
-def fit(truth: Views, given: Views, tree: Path = ROOT) -> Run:
-    """From an .npz file to all results on disk, on every core."""
+def fit(truth: Views, given: Views, tree: Path = ROOT, as_csv: bool = False) -> Run:
+    """From an .npz file, or a CSV file a view with six digits, to all results on disk, on every core."""
     with tempfile.TemporaryDirectory() as folder:
-        path, out = Path(folder, "views.npz"), Path(folder, "out")
-        np.savez(path, allow_pickle=False, **given)
+        paths, out = [Path(folder, f"{name}.csv") for name in given], Path(folder, "out")
+        if as_csv:
+            for path, view in zip(paths, given.values(), strict=True):
+                table = pd.DataFrame(view).add_prefix(path.stem).add_prefix("s", axis=0)
+                table.to_csv(path, index_label="id", float_format="%.6g")
+        else:
+            paths = [Path(folder, "views.npz")]
+            np.savez(paths[0], allow_pickle=False, **given)
         seconds, cpu_seconds, peak = watched(
-            [sys.executable, "-P", "-m", "tuner", "fit", path, "--out", out], tree
+            [sys.executable, "-P", "-m", "tuner", "fit", *paths, "--out", out], tree
         )
-        filled = dict(np.load(out / "completed" / path.name))
+        written = [out / "completed" / path.name for path in paths]
+        filled = (
+            {path.stem: pd.read_csv(path, index_col=0).to_numpy(float) for path in written}
+            if as_csv
+            else dict(np.load(written[0]))
+        )
     size = 8 * sum(view.size for view in given.values())
     return Run(seconds, cpu_seconds, peak / size, errors_of(truth, given, filled))
 
@@ -97,8 +108,8 @@ def compare(title: str, ours: Run, name: str, other: Run) -> None:
 
 
 def against_the_release(title: str, truth: Views, share: float) -> None:
-    given = with_holes(truth, share)
-    compare(title, fit(truth, given), COMMIT, fit(truth, given, released_tree()))
+    given, earlier = with_holes(truth, share), released_tree()
+    compare(title, fit(truth, given), COMMIT, fit(truth, given, earlier))
 
 
 def real_views(name: str, data: Path) -> Views:
@@ -152,6 +163,17 @@ def bibtex(data: Path) -> None:
     against_the_release("bibtex", real_views("bibtex", data), 0.2)
 
 
+def text(data: Path) -> None:
+    """What CSV files cost beside arrays, at about ten million cells."""
+    cases = {
+        "100,000 × 117": (tall_views(100_000), 0.4),
+        "500 × 20,000": (omics_views(500, (16_000, 3600, 400)), 0.15),
+    }
+    for title, (truth, share) in cases.items():
+        given = with_holes(truth, share)
+        compare(title, fit(truth, given, as_csv=True), "from arrays", fit(truth, given))
+
+
 def growth(data: Path) -> None:
     cases = {
         "1,000 × 50,000": lambda part: omics_views(1000, (40_000 // part, 9000 // part, 1000 // part)),
@@ -167,4 +189,4 @@ def growth(data: Path) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, wide, small, tall, bibtex, growth)
+    run_parts(__doc__, wide, small, tall, bibtex, text, growth)

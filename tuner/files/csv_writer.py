@@ -46,7 +46,11 @@ class CsvWriter:
     def _pieces(self, columns: list[Column]) -> list[list[str]]:
         """Lists with a text for each row. Neighbouring columns of numbers make one list."""
         if is_text(columns[0]):
-            return [self._safe(column.tolist()) for column in columns]
+            cells, height = (
+                self._safe([cell for column in columns for cell in column.tolist()]),
+                len(columns[0]),
+            )
+            return [cells[start : start + height] for start in range(0, len(cells), height)]
         numbers, separator, decimal = (
             np.array(columns, np.float64),
             self._dialect.separator,

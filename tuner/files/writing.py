@@ -143,9 +143,9 @@ def _with_fills(
 def _spell(values: Column, known: Column, cells: Column, decimal: str) -> list[str]:
     """A value that the column already holds keeps that spelling, such as +1 or TRUE."""
     digits = 7
-    if known.dtype.kind == "f" and not np.isnan(known).all() and (spread := np.nanstd(known)) > 0:
+    if known.dtype.kind == "f" and len(seen := known[~np.isnan(known)]) and (spread := seen.std()) > 0:
         # Values such as timestamps vary only in their last digits.
-        digits = min(6 + math.ceil(math.log10(max(np.nanmax(np.abs(known)) / spread, 1))), 17)
+        digits = min(6 + math.ceil(math.log10(max(np.abs(seen).max() / spread, 1))), 17)
 
     if known.dtype.kind == values.dtype.kind == "f":
         recurs = np.isin(known, values)
