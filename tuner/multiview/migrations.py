@@ -8,12 +8,15 @@ from tuner.multiview.arrays import Array
 
 _DEVIATIONS = 3  # about where the extremes of a few hundred cells lie
 _SIGNS = 3
+_COMMON_FLOOR = 0.02
 
 
 def upgrade(header: dict[str, Any], arrays: dict[str, Array]) -> None:
     if header["format_version"] == 1:
         views = _describe_numbers(header["columns"], arrays)
         _tabulate_intervals(arrays, views)
+    if (multiples := arrays.get("refinement.probabilities.multiples")) is not None:
+        arrays.setdefault("refinement.probabilities.floors", np.full(len(multiples), _COMMON_FLOOR))
 
 
 def _describe_numbers(columns: list[dict[str, Any]], arrays: dict[str, Array]) -> Array:

@@ -42,6 +42,16 @@ def test_probabilities_of_categories_are_near_the_true_ones():
     assert np.abs(found - chances[::4]).mean(axis=None) < 0.06
 
 
+def test_a_rare_label_can_be_far_less_likely_than_one_in_fifty():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=(3000, 1)) + 0.3 * rng.normal(size=(3000, 4))).rename(columns=str)
+    chances = 1 / (1 + np.exp(5 - 2 * table["0"]))
+    given = table.assign(rare=(rng.random(3000) < chances).astype(float).mask(table.index % 4 == 0))
+    found, truth = quick().fit(given).probabilities(given)["probability"].to_numpy(), chances[::4].to_numpy()
+    assert found[truth < 0.003].mean() < 0.005
+    assert found.mean() == pytest.approx(truth.mean(), rel=0.25)
+
+
 def test_parts_and_totals_are_filled_from_their_relation():
     rng = np.random.default_rng(0)
     parts, terms = 100 * rng.dirichlet([2, 1, 3, 0.7], 300), rng.lognormal(3, size=(300, 3))

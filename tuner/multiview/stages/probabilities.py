@@ -12,11 +12,13 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit, log_expit, softmax
 
-from tuner.multiview.arrays import Array, by_column
-from tuner.multiview.columns.matrix import Data
+from tuner.multiview.arrays import Array, by_column, moments
+from tuner.multiview.columns.matrix import Data, Layout
 from tuner.multiview.stages.stage import Stage, TunedStage, Upstream
 
 _LEAST_SCORE = 0.02  # below this, a score's log is mostly noise; the score itself still tells
+# A rare label's scores lie lower, and tell down to this share of its frequency.
+_SHARE_OF_FREQUENCY, _LEAST_RARE_SCORE = 0.1, 0.001
 _UNCHANGED = np.array([1.0, 0.0])
 _GROUP_PRECISION = np.array([1.0, 0.1])  # of the priors, which matter only with few cells
 _COLUMN_PRECISION = np.array([30.0, 2.0])
@@ -26,9 +28,10 @@ _MOST_CELLS = 50_000  # of a group; two numbers need no more
 @dataclass(frozen=True)
 class Probabilities(Stage):
     multiples: Array  # columns × (of the log, of the score)
+    floors: Array  # of each column's scores, under the log
 
     name = "probabilities"
-    stored: ClassVar = {"multiples": "multiples"}
+    stored: ClassVar = {"multiples": "multiples", "floors": "floors"}
 
     @classmethod
     def tune(cls, upstream: Upstream) -> TunedStage:
@@ -41,11 +44,13 @@ class Probabilities(Stage):
             cells.weights_within_columns,
         )
         multiples, calibrated = np.tile(_UNCHANGED, (len(layout.view), 1)), scores.copy()
+        floors = _floors(upstream.validation.data)
         for group in (group for group in layout.groups if layout.probabilities[group.columns].any()):
             spans = [span for span in layout.spans if group.columns[span.start] and span.start in places]
             indices = [places[span.start][:, None] + np.arange(span.stop - span.start) for span in spans]
             examples = [
-                (_features(scores[each]), cells.truth[each], emphasis[each[:, 0]]) for each in indices
+                (_features(scores[each], floors[span]), cells.truth[each], emphasis[each[:, 0]])
+                for span, each in zip(spans, indices, strict=True)
             ]
             step = 1 + sum(map(len, indices)) // _MOST_CELLS
             shared = _fit(
@@ -54,25 +59,36 @@ class Probabilities(Stage):
             for span, own, example in zip(spans, indices, examples, strict=True):
                 multiples[span] = _fit([example], shared, _COLUMN_PRECISION)
                 calibrated[own] = _probabilities(example[0] @ multiples[span.start])
-        stage = cls(multiples)
+        stage = cls(multiples, floors)
         return TunedStage(upstream.with_held_out(cls.name, calibrated), {}, lambda data, convex: stage)
 
     def predict(self, data: Data, earlier: Mapping[str, Array]) -> Array:
         predicted = earlier["stack"].copy()
         for span in data.layout.one_hot:
-            predicted[:, span] = _probabilities(_features(predicted[:, span]) @ self.multiples[span.start])
-        is_lone = data.layout.probabilities & (np.bincount(data.layout.source)[data.layout.source] == 1)
-        rows, columns = np.nonzero(~data.observed & is_lone)
-        features = _features(predicted[rows, columns, None])[:, 0]
+            features = _features(predicted[:, span], self.floors[span])
+            predicted[:, span] = _probabilities(features @ self.multiples[span.start])
+        rows, columns = np.nonzero(~data.observed & _is_lone(data.layout))
+        features = _features(predicted[rows, columns, None], self.floors[columns, None])[:, 0]
         predicted[rows, columns] = expit(np.einsum("ij,ij->i", features, self.multiples[columns]))
         return predicted
 
 
-def _features(scores: Array) -> Array:
+def _is_lone(layout: Layout) -> Array:
+    return layout.probabilities & (np.bincount(layout.source)[layout.source] == 1)
+
+
+def _floors(data: Data) -> Array:
+    """A category's levels share one, so that their order stays."""
+    frequency = moments(data.values)[0]
+    own = np.clip(_SHARE_OF_FREQUENCY * np.minimum(frequency, 1 - frequency), _LEAST_RARE_SCORE, _LEAST_SCORE)
+    return np.where(_is_lone(data.layout), own, _LEAST_SCORE)
+
+
+def _features(scores: Array, floors: Array) -> Array:
     """Cells × levels × 2. A lone level is weighed against its absence."""
-    logs = np.log(np.clip(scores, _LEAST_SCORE, 1))
+    logs = np.log(np.clip(scores, floors, 1))
     if scores.shape[1] == 1:
-        logs, scores = logs - np.log(np.clip(1 - scores, _LEAST_SCORE, 1)), 2 * scores - 1
+        logs, scores = logs - np.log(np.clip(1 - scores, floors, 1)), 2 * scores - 1
     return np.stack([logs, np.clip(scores, -2, 2)], axis=-1)
 
 
