@@ -71,7 +71,7 @@ class Model:
         step = max(_CHUNK_CELLS // scaled.values.shape[1], 1)
         for start in tracked(range(0, len(rows), step), "filling"):
             chunk = scaled.rows(rows[start : start + step])
-            with threads_for(chunk.values.size):
+            with threads_for(len(rows) * scaled.values.shape[1]):
                 filled = self.convex.predict(chunk)
                 filled = self.refinement.predict(chunk, filled) if self.refinement else filled
             predicted[rows[start : start + step]] = np.where(chunk.observed, chunk.values, filled)

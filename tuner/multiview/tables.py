@@ -10,7 +10,7 @@ from tuner.multiview.forecast import Forecast
 from tuner.multiview.uncertainty.suspects import followed_extremes, surprises
 from tuner.views import Frames, samples_of
 
-_CELLS_AT_ONCE = 400_000
+_CELLS_AT_ONCE = 200_000
 _TURNS = 3  # in which extreme cells are hidden, so that a sample that is truly extreme keeps some to show it
 
 

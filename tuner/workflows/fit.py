@@ -27,6 +27,7 @@ from tuner.multiview.uncertainty.intervals import INTERVAL_LEVEL
 from tuner.report.evidence import SUMMARY_FILE, SUMMARY_VERSION, save_evidence
 from tuner.report.pictures import before_and_after
 from tuner.store.browsing import STUDY_FILE
+from tuner.system import return_freed_memory
 from tuner.waiting import showing_progress, tracked
 from tuner.workflows.draws import DRAWS_FOLDER, LONG_FILE, write_draws
 
@@ -75,6 +76,7 @@ def fit_files(
     fit = fit_views(dataset.views, encoding, settings)
     outliers, factors = tables.outlier_table(fit, dataset.views), factor_tables(fit, dataset.samples)
     forecast = fit.model.forecast(fit.data)
+    return_freed_memory()
     completed = encoding.decode(dataset.views, forecast.values, filling.rounding)
     summary = {
         "format_version": SUMMARY_VERSION,

@@ -12,6 +12,7 @@ from tests.helpers import cli, save
 from tuner import MultiViewImputer
 from tuner.multiview import arrays
 from tuner.multiview.columns.encoding import Encoding
+from tuner.multiview.columns.matrix import Data, Layout
 from tuner.multiview.stages.convex.penalties import PenaltySpace
 from tuner.multiview.validation.folds import Validation
 from tuner.multiview.validation.matrices import FoldMatrices
@@ -230,3 +231,13 @@ def test_the_search_ends_when_trials_no_longer_pay_unless_there_is_a_budget_or_o
     assert 13 <= counts[0] < 16 == counts[1]
     given["v0"].iloc[::15] = 100
     assert MultiViewImputer(random_state=0).fit(given).summary_["trials"] == 24
+
+
+def test_a_small_view_keeps_its_held_out_cells_when_a_large_one_is_thinned(monkeypatch):
+    monkeypatch.setattr("tuner.multiview.validation.folds._MOST_CELLS", 100_000)
+    values, view = np.random.default_rng(0).normal(size=(4000, 300)), np.repeat([0, 1], [270, 30])
+    data = Data(values, Layout(["large", "small"], view, np.arange(300), np.full(300, "squared")))
+    (cells,) = Validation(data, None, 0).folds
+    large, small = np.bincount(view[cells.columns])
+    assert small == pytest.approx(4000 * 30 / 5, rel=0.02)
+    assert large == pytest.approx(90_000, rel=0.1)

@@ -167,13 +167,14 @@ class Validation:
 
 
 def _thinned(held_out: Array, data: Data, n_folds: int, seed: list[int]) -> Array:
-    """By whole rows of a view, which keeps a category's levels together. Narrow views and sparse columns lose none."""
+    """By whole rows of a view, which keeps a category's levels together. Small views and sparse columns lose none."""
     share = max(_MOST_CELLS / np.count_nonzero(held_out), _FEWEST_ROWS / len(held_out)) / n_folds
     if share >= 1:
         return held_out
     counts, view = held_out.sum(axis=0), data.layout.view
-    is_plentiful = (share * n_folds * np.bincount(view, counts) > _ENOUGH_CELLS)[view] & (
-        2 * counts > np.median(counts)
-    )
-    dropped = np.random.default_rng(seed).random(len(held_out)) > share
-    return held_out & ~(dropped[:, None] & is_plentiful)
+    by_view = np.maximum(np.bincount(view, counts), 1)
+    # Views count alike in the score, so each may have an equal part of the cells.
+    shares = np.maximum(share, _MOST_CELLS / n_folds / len(by_view) / by_view)[view]
+    is_plentiful = 2 * counts > np.median(counts)
+    tickets = np.random.default_rng(seed).random(len(held_out))
+    return held_out & ((tickets[:, None] <= shares) | ~is_plentiful)
