@@ -46,7 +46,7 @@ def test_the_quick_run_covers_every_experiment_and_resumes(tmp_path):
     run(command, **options)
     out = tmp_path / "quick"
     page, completions = (out / "reproduction.md").read_text(), records.read(out / "completion.jsonl")
-    assert page.count("\n## ") == 5 and "nan" not in page.split()
+    assert page.count("\n## ") == 6 and "nan" not in page.split()
     assert all(each["labels"] < 25 and each["features"] < 0.3 for each in completions)
     assert [each["labels"] < 25 for each in records.read(out / "label_tuning.jsonl")] == [True, True]
     assert all(each["error"] < 0.1 for each in records.read(out / "faces.jsonl"))
@@ -55,6 +55,17 @@ def test_the_quick_run_covers_every_experiment_and_resumes(tmp_path):
 
     run(command, **options)
     assert records.read(out / "completion.jsonl") == completions
+
+
+def test_the_verdict_on_snobfit_follows_the_median_losses(tmp_path):
+    losses = {"snobfit": [0.1, 0.4, 0.5], "sid-psm": [0.3, 0.3, 0.9], "mcs": [0.45]}
+    for optimizer, values in losses.items():
+        for repetition, loss in enumerate(values):
+            run = {"optimizer": optimizer, "repetition": repetition, "loss": loss, "trials": 40}
+            records.measured(tmp_path / "searches.jsonl", run, dict)
+    page = write_page(tmp_path, tmp_path / "page.md").read_text()
+    assert "that holds against MCS, and does not hold against SID-PSM" in page
+    assert "| `sid-psm` | `snobfit` | `mcs` |\n| --- | --- | --- |\n| 0.3000 | 0.4000 | 0.4500 |" in page
 
 
 def test_a_terminated_run_leaves_no_worker_behind(tmp_path):

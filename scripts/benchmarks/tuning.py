@@ -33,7 +33,7 @@ def hold_out(folder: Path, name: str) -> Validation:
     return Validation(Encoding.infer(frames).encode(frames), 5, seed=0, most_folds=1)
 
 
-def measure(folder: Path, data: str, optimizer: str, seed: int) -> records.Record:
+def measure(folder: Path, data: str, optimizer: str, seed: int, trials: int = TRIALS) -> records.Record:
     validation, paper = hold_out(folder, data), optimizer == "paper"
     penalties = PaperSpace(validation.data, "JLR") if paper else PenaltySpace(validation.data, "JLR", True)
     openings = [] if optimizer == "grid" else penalties.openings()
@@ -49,7 +49,7 @@ def measure(folder: Path, data: str, optimizer: str, seed: int) -> records.Recor
         seconds.append(time.process_time() - began)
 
     with threadpool_limits(1):
-        result = run_study(task, Search(searcher, 1125 if paper else TRIALS, seed=seed, callbacks=[clock]))
+        result = run_study(task, Search(searcher, 1125 if paper else trials, seed=seed, callbacks=[clock]))
     return {
         "best": np.minimum.accumulate([t.value or np.inf for t in result.trials]).tolist(),
         "seconds": seconds,

@@ -20,6 +20,7 @@ from reproduction.denoising import faces, synthetic
 from reproduction.multilabel import classification, completion, label_tuning
 from reproduction.page import write_page
 from reproduction.running import Setup
+from reproduction.searches import searches
 
 Job = tuple[Callable[..., records.Record], records.Record]
 
@@ -41,6 +42,8 @@ def plan(quick: bool, has_data: bool) -> Iterator[Job]:
         now, first = {"repetition": [repetition]}, repetition == 0
         if first or not quick:
             yield from jobs(synthetic, n=[40] if quick else [200, 2000], model=models, **now)
+            # `mcs` draws nothing, so it runs once.
+            yield from jobs(searches, optimizer=["snobfit", "sid-psm", *(["mcs"] if first else [])], **now)
         if not has_data:
             continue
         if repetition < (1 if quick else _FACE_SPLITS):

@@ -13,6 +13,15 @@ from benchmarks import records
 from benchmarks.records import markdown
 from reproduction import published
 
+_EXPERIMENTS = [
+    "convergence",
+    "synthetic",
+    "faces",
+    "completion",
+    "label_tuning",
+    "classification",
+    "searches",
+]
 _SEARCHES = {"grid": "grid", "snobfit": "snobfit", "tpe": "tpe", "JLR": "bayes"}
 _ON_LABELS = "JLR on label error"
 _ROWS = [*published.FACES, _ON_LABELS, "JLR-intercept", "auto"]  # then the baselines
@@ -27,10 +36,7 @@ _NEAR = 1e-4
 
 
 def write_page(out: Path, page: Path) -> Path:
-    runs = {
-        name: pd.DataFrame(records.read(out / f"{name}.jsonl"))
-        for name in ("convergence", "synthetic", "faces", "completion", "label_tuning", "classification")
-    }
+    runs = {name: pd.DataFrame(records.read(out / f"{name}.jsonl")) for name in _EXPERIMENTS}
     page.parent.mkdir(parents=True, exist_ok=True)
     sections: dict[str, object] = {}
     if len(runs["convergence"]):
@@ -50,6 +56,8 @@ def write_page(out: Path, page: Path) -> Path:
         methods = both[~both.study.isin(["grid", "snobfit", "tpe"])]
         sections["multilabel"] = [_multilabel(name, each) for name, each in methods.groupby("data")]
         sections["search"] = _search(both[both.data == "music"])
+    if len(runs["searches"]):
+        sections["three"] = _three_optimizers(runs["searches"])
     template = jinja2.Template(Path(__file__).with_name("page.md.jinja").read_text(), trim_blocks=True)
     page.write_text(template.render(sections).rstrip() + "\n")
     return page
@@ -195,5 +203,17 @@ def _search(runs: pd.DataFrame) -> dict[str, object] | None:
     return {
         "table": markdown([*_header(""), "trials", "CPU seconds"], rows),
         "differences": markdown(["Label error", *(f"{share}%" for share in shares)], differences),
+        "repetitions": runs.repetition.nunique(),
+    }
+
+
+def _three_optimizers(runs: pd.DataFrame) -> dict[str, object] | None:
+    losses = runs.groupby("optimizer").loss.median().sort_values()
+    if set(losses.index) != {"snobfit", "mcs", "sid-psm"}:
+        return None
+    return {
+        "table": markdown([f"`{name}`" for name in losses.index], [[f"{loss:.4f}" for loss in losses]]),
+        "beats": (losses > losses["snobfit"]).to_dict(),
+        "trials": runs.trials.max(),
         "repetitions": runs.repetition.nunique(),
     }
