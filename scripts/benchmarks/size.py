@@ -107,9 +107,14 @@ def compare(title: str, ours: Run, name: str, other: Run) -> None:
     sys.stdout.flush()
 
 
-def against_the_release(title: str, truth: Views, share: float) -> None:
+def against_the_release(title: str, truth: Views, share: float, rounds: int = 1) -> None:
+    """The two take turns, and each is judged by its run of median length."""
     given, earlier = with_holes(truth, share), released_tree()
-    compare(title, fit(truth, given), COMMIT, fit(truth, given, earlier))
+    turns = [(fit(truth, given), fit(truth, given, earlier)) for _ in range(rounds)]
+    ours, theirs = (
+        sorted(runs, key=lambda run: run.seconds)[rounds // 2] for runs in zip(*turns, strict=True)
+    )
+    compare(title, ours, COMMIT, theirs)
 
 
 def real_views(name: str, data: Path) -> Views:
@@ -152,7 +157,7 @@ def small(data: Path) -> None:
     truth = tall_views(2000)
     fit(truth, with_holes(truth, 0.4))  # so that Numba has compiled, as it has after any first fit
     for name in ("yeast", "tcga"):
-        against_the_release(name, real_views(name, data), 0.4)
+        against_the_release(name, real_views(name, data), 0.4, rounds=3)
 
 
 def tall(data: Path) -> None:
