@@ -20,6 +20,7 @@ BASICS = [
     "tuner.results",
     "tuner.storable",
     "tuner.distributions",
+    "tuner.signals",
     "tuner.system",
     "tuner.waiting",
 ]
@@ -110,4 +111,5 @@ def test_no_modules_import_each_other_in_a_circle():
 
 def test_the_command_line_starts_without_heavy_libraries():
     loaded = run([sys.executable, "-c", "import sys, tuner.cli; print(*sys.modules)"]).stdout.split()
-    assert not {"numpy", "pandas", "scipy", "optuna", "sklearn", "matplotlib"} & set(loaded)
+    heavy = {"numpy", "pandas", "scipy", "optuna", "sklearn", "matplotlib", "psutil", "multiprocessing"}
+    assert not heavy & set(loaded)

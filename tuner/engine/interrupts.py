@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from types import FrameType
 
-from tuner import system
+from tuner import signals
 
 
 class Interrupts:
@@ -22,10 +22,10 @@ class Interrupts:
         self._allowed = False
         self._trusted_until = math.inf
         in_main_thread = threading.current_thread() is threading.main_thread()
-        numbers = [n for n in system.STOP_SIGNALS if signal.getsignal(n) not in (signal.SIG_IGN, None)]
+        numbers = [n for n in signals.STOP_SIGNALS if signal.getsignal(n) not in (signal.SIG_IGN, None)]
         self._stack = ExitStack()
         self._earlier = self._stack.enter_context(
-            system.handling(numbers if in_main_thread else [], self._handle)
+            signals.handling(numbers if in_main_thread else [], self._handle)
         )
         return self
 
@@ -40,7 +40,7 @@ class Interrupts:
 
     def _handle(self, number: int, frame: FrameType | None) -> None:
         again, self._received = self._received is not None, number
-        self._trusted_until = min(self._trusted_until, time.monotonic() - system.SIGNAL_SPREAD_SECONDS)
+        self._trusted_until = min(self._trusted_until, time.monotonic() - signals.SIGNAL_SPREAD_SECONDS)
         if again or self._allowed:
             raise KeyboardInterrupt
 

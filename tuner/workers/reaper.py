@@ -7,7 +7,7 @@ from multiprocessing.connection import Connection
 
 import psutil
 
-from tuner import system
+from tuner import signals, system
 
 
 class Reaper:
@@ -34,7 +34,7 @@ class Reaper:
 
 def _reap(pipe: Connection) -> None:
     """The end of the pipe is the coordinator's end."""
-    for number in system.STOP_SIGNALS:
+    for number in signals.STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
     workers: dict[int, psutil.Process] = {}
     with suppress(EOFError, OSError):
