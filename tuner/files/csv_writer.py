@@ -60,8 +60,12 @@ class CsvWriter:
             return [self._quoted([cell.replace(".", decimal) for cell in as_text(each)]) for each in columns]
         # JSON has the shortest exact spelling of each number, and null for NaN.
         text = orjson.dumps(np.ascontiguousarray(numbers.T), option=orjson.OPT_SERIALIZE_NUMPY).decode()
-        text = text.replace("],[", ",\n").replace("]]", ",\n").replace(".0,", ",").replace("null", "")
-        return [text[2:].replace(",\n", "\n").replace(",", separator).replace(".", decimal).split("\n")[:-1]]
+        # Looking at the numbers is far quicker than searching their text.
+        if (numbers == np.rint(numbers)).any():
+            text = text.replace(".0,", ",").replace(".0]", "]")
+        if np.isnan(numbers).any():
+            text = text.replace("null", "")
+        return [[row[2:].replace(",", separator).replace(".", decimal) for row in text.split("]")[:-2]]]
 
     def _safe(self, cells: list[str]) -> list[str]:
         if may_hold_formulas(cells):

@@ -12,6 +12,7 @@ from tuner.multiview.columns.matrix import Data
 from tuner.multiview.validation.scoring import Cells
 from tuner.space import Params
 
+MOST_INPUTS = 32
 # These bound the cost of a column, which is examples × landmarks².
 _LANDMARKS = 256
 _MOST_EXAMPLES = 4000
@@ -35,6 +36,20 @@ class ColumnFit:
     coefficients: Array
     cells: Array  # indices of its examples
     corrections: Array  # for each example, by the fit without it
+
+
+@dataclass(frozen=True)
+class _Ranking:
+    """The columns that say most about some column, best first."""
+
+    inputs: Array
+    strengths: Array
+    spreads: Array
+
+    def leading(self, count: int) -> tuple[Array, Array]:
+        """So many of them, and weights that give them unit total variance."""
+        strengths = self.strengths[:count]
+        return self.inputs[:count], strengths / np.linalg.norm(strengths) / self.spreads[:count]
 
 
 class Examples:
@@ -63,37 +78,39 @@ class Examples:
         self.columns = np.array(list(self._cells), dtype=int)
         samples = random.permutation(n_samples)[:_LANDMARKS]
         self.landmarks = self._rows[samples + n_samples * random.integers(len(folds), size=len(samples))]
+        self._rankings: dict[tuple[int, int, int], _Ranking] = {}  # the same in every trial
 
     def fit_column(self, column: int, params: Params, final: bool) -> ColumnFit:
         """Only a `final` fit has coefficients that are worth keeping."""
         cells, scale = self._cells[column], self.scale[column]
-        rows, residuals = (
-            self._rows[self._cell_rows[cells]],
-            (self.residuals[cells] / scale).astype(np.float32),
-        )
+        residuals = (self.residuals[cells] / scale).astype(np.float32)
 
-        def regress(choosing: slice) -> ColumnFit:
-            inputs, weights = _relevance(rows[choosing], residuals[choosing], column, params["inputs"])
+        def regress(first: int, step: int) -> ColumnFit:
+            """On all examples, with the inputs that those from `first` on, in such steps, pick."""
+            if (key := (column, first, step)) not in self._rankings:
+                rows = self._rows[self._cell_rows[cells[first::step]]]
+                self._rankings[key] = _ranking(rows, residuals[first::step], column)
+            inputs, weights = self._rankings[key].leading(params["inputs"])
             weights /= params["width"]
+            points = self._rows[np.ix_(self._cell_rows[cells], inputs)] * weights
             landmarks = self.landmarks[:, inputs] * weights
-            coefficients, left_out = _ridge(rows[:, inputs] * weights, residuals, landmarks, params["ridge"])
+            coefficients, left_out = _ridge(points, residuals, landmarks, params["ridge"])
             return ColumnFit(column, inputs, weights, coefficients * scale, cells, left_out * scale)
 
         if len(cells) >= _MANY_EXAMPLES:
-            return regress(slice(None))
+            return regress(0, 1)
         # With few examples, inputs that are picked for chance correlations would pass for a gain.
         # So each half is judged with the inputs that the other half picked.
-        even, odd = regress(slice(0, None, 2)), regress(slice(1, None, 2))
+        even, odd = regress(0, 2), regress(1, 2)
         corrections = np.where(np.arange(len(cells)) % 2, even.corrections, odd.corrections)
-        return replace(regress(slice(None)) if final else even, corrections=corrections)
+        return replace(regress(0, 1) if final else even, corrections=corrections)
 
 
 def as_inputs(data: Data, blend: Array, centre: Array, scale: Array) -> Array:
     return standardised(data.values, centre, scale, blend, _FARTHEST)
 
 
-def _relevance(rows: Array, residuals: Array, column: int, count: int) -> tuple[Array, Array]:
-    """The columns that say most about this one, and weights that give them unit total variance."""
+def _ranking(rows: Array, residuals: Array, column: int) -> _Ranking:
     truth = rows[:, column] + residuals
     means, covariances = np.array([np.ones_like(truth), truth - truth.mean()]) @ rows / len(rows)
     spread = np.sqrt(np.maximum(np.einsum("ij,ij->j", rows, rows) / len(rows) - means**2, 0)) + 1e-3
@@ -101,11 +118,9 @@ def _relevance(rows: Array, residuals: Array, column: int, count: int) -> tuple[
     if rows.shape[1] <= _MOST_CURVES:
         strength = np.hypot(strength, _curvature(rows, residuals)).astype(np.float32)
     strength[column] = strength.max()  # its own linear prediction
-    leading = np.flatnonzero(strength >= np.sort(strength)[-count:][0])
-    inputs = leading[np.argsort(-strength[leading], kind="stable")[:count]]
-    return inputs, strength[inputs] / np.linalg.norm(strength[inputs]) / np.maximum(
-        spread[inputs], _LEAST_SPREAD
-    )
+    leading = np.flatnonzero(strength >= np.sort(strength)[-MOST_INPUTS:][0])
+    inputs = leading[np.argsort(-strength[leading], kind="stable")[:MOST_INPUTS]]
+    return _Ranking(inputs, strength[inputs], np.maximum(spread[inputs], _LEAST_SPREAD))
 
 
 def _curvature(rows: Array, residuals: Array) -> Array:
@@ -126,7 +141,7 @@ def _curvature(rows: Array, residuals: Array) -> Array:
 def _ridge(points: Array, targets: Array, landmarks: Array, ridge: float) -> tuple[Array, Array]:
     """The landmarks' coefficients, and each point's prediction by the fit without it."""
     precise = landmarks.astype(np.float64)
-    prior = similarity(precise, precise).astype(np.float32)
+    prior = similarity(precise, precise)
     prior[np.diag_indices_from(prior)] += _JITTER
     root = _cholesky(prior)
     features = _solve(root, similarity(points, landmarks).T)
@@ -151,5 +166,6 @@ def similarity(first: Array, second: Array) -> Array:
     squared = first @ (-2 * second.T)
     squared += np.einsum("ij,ij->i", first, first)[:, None]
     squared += np.einsum("ij,ij->i", second, second)
+    squared = squared.astype(np.float32, copy=False)  # only the differences above can need more digits
     distance = np.sqrt(np.maximum(squared, 1e-6, out=squared), out=squared)
     return np.exp(np.negative(distance, out=distance), out=distance)

@@ -10,11 +10,10 @@ from tuner.engine.study import Task
 from tuner.multiview.arrays import Array
 from tuner.multiview.columns.matrix import Data
 from tuner.multiview.stages.kernel.objective import SPACE, KernelObjective
-from tuner.multiview.stages.kernel.regression import ColumnFit, Examples, as_inputs, similarity
+from tuner.multiview.stages.kernel.regression import MOST_INPUTS, ColumnFit, Examples, as_inputs, similarity
 from tuner.multiview.stages.stage import Stage, TunedStage, Upstream
 from tuner.points import point_count
 
-_INPUTS = 32  # the most that `SPACE` allows
 _HOLES_AT_ONCE = 500  # their similarities stay in the cache
 
 
@@ -64,7 +63,7 @@ class Kernel(Stage):
     @classmethod
     def of(cls, examples: Examples, fits: list[ColumnFit]) -> Self:
         def padded(vectors: list[Array]) -> Array:
-            return np.array([np.pad(vector, (0, _INPUTS - len(vector))) for vector in vectors])
+            return np.array([np.pad(vector, (0, MOST_INPUTS - len(vector))) for vector in vectors])
 
         return cls(
             examples.centre,
