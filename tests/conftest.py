@@ -1,6 +1,7 @@
 import os
 import re
 import shutil
+import signal
 import subprocess
 from pathlib import Path
 
@@ -20,6 +21,12 @@ def one_blas_thread():
     """The matrices are small and the tests run side by side."""
     with threadpool_limits(1):
         yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def working_ctrl_c():
+    """A background job inherits SIGINT ignored, and the tests that send it would see nothing happen."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")
