@@ -11,20 +11,8 @@ import solvers
 from tests.helpers import run
 
 ROOT = Path(__file__).parents[1]
-BASICS = [
-    "tuner.errors",
-    "tuner.space",
-    "tuner.points",
-    "tuner.ranges",
-    "tuner.trials",
-    "tuner.results",
-    "tuner.storable",
-    "tuner.distributions",
-    "tuner.signals",
-    "tuner.system",
-    "tuner.waiting",
-]
-VIEWS = ["tuner.errors", "tuner.views", "tuner.waiting"]
+BASICS = ["tuner.errors", "tuner.space", "tuner.trials", "tuner.results", "tuner.runtime"]
+VIEWS = ["tuner.errors", "tuner.views", "tuner.runtime.progress"]
 ENGINE = [*BASICS, "tuner.optimizers", "tuner.store", "tuner.workers", "tuner.engine"]
 COLUMNS = [*VIEWS, "tuner.multiview.arrays", "tuner.multiview.columns"]
 VALIDATION = [*COLUMNS, *BASICS, "tuner.multiview.validation"]

@@ -14,11 +14,11 @@ import optuna
 import solvers
 from solvers.arrays import Array
 from solvers.iterate import LowRank
-from tuner.distributions import to_optuna
 from tuner.multiview.columns.matrix import Data
 from tuner.multiview.stages.convex.objective import ConvexObjective
 from tuner.multiview.stages.convex.penalties import PenaltySpace
 from tuner.multiview.validation.folds import Validation
+from tuner.trials.as_optuna import to_optuna
 
 
 class _FullSvd:

@@ -17,9 +17,9 @@ from threadpoolctl import threadpool_limits
 
 import tuner
 from benchmarks import records, smac_peer, switching, tuning
-from tuner.distributions import to_optuna
 from tuner.multiview.stages.convex.objective import ConvexObjective
 from tuner.multiview.stages.convex.penalties import PenaltySpace
+from tuner.trials.as_optuna import to_optuna
 
 SAMPLERS: dict[str, Any] = {
     "TPE": optuna.samplers.TPESampler,

@@ -36,11 +36,11 @@ def hold_out(folder: Path, name: str) -> Validation:
 def measure(folder: Path, data: str, optimizer: str, seed: int, trials: int = TRIALS) -> records.Record:
     validation, paper = hold_out(folder, data), optimizer == "paper"
     penalties = PaperSpace(validation.data, "JLR") if paper else PenaltySpace(validation.data, "JLR", True)
-    openings = [] if optimizer == "grid" else penalties.openings()
+    initial_designs = [] if optimizer == "grid" else penalties.initial_designs()
     task = Task(
         ConvexObjective(validation, penalties, True),
         penalties.space,
-        openings=openings,
+        initial_designs=initial_designs,
         pruner=validation.pruner,
     )
     searcher, seconds, began = resolve("grid" if paper else optimizer), [], time.process_time()

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tuner import Choice, Float, InputError, Int, Space
-from tuner.distributions import to_optuna
-from tuner.points import all_points
+from tuner.space.points import all_points
+from tuner.trials.as_optuna import to_optuna
 
 PARAMETERS = [
     Float(-2, 3),

@@ -7,7 +7,7 @@ import typer
 
 from tuner.cli import browse, demo, fit, manual, optimize, run
 from tuner.cli.console import reporting_errors
-from tuner.signals import handling
+from tuner.runtime.signals import handling
 
 app = typer.Typer(
     add_completion=False,

@@ -52,13 +52,14 @@ def optimize(
     storage = running["storage"] = running["storage"] or str(out / STUDY_FILE)
     search = Search(optimizer, trials, jobs, **running)
     target = external_objective(objective, space, len(directions), prunes=pruner not in (None, "none"))
-    openings = starting_at(space, [parse_point(text) for text in start or []])
+    initial_designs = starting_at(space, [parse_point(text) for text in start or []])
     check_writable(out)
     for key, parameter in (space or {}).items():
         say(f"{key}: {parameter}" + (f" if {parameter.when}" if parameter.when else ""))
     fingerprint = {"the objective": target.label}
     run_study(
-        Task(target, space, directions, openings, fingerprint, pruner=pruner, start_from=start_from), search
+        Task(target, space, directions, initial_designs, fingerprint, pruner=pruner, start_from=start_from),
+        search,
     )
     (study,) = load_studies(storage, search.name)
     if json:

@@ -6,8 +6,8 @@ import re
 from typing import Any
 
 from tuner.errors import InputError
-from tuner.ranges import TYPES, from_table
 from tuner.space import Params, Space
+from tuner.space.ranges import TYPES, from_table
 
 _CONDITION = re.compile(r"(.*)\s+if\s+([^=\s]+)\s*=(.+)")
 

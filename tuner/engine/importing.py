@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 from tuner.errors import InputError, listing
-from tuner.points import checked_point
 from tuner.results import Result, directions_of
 from tuner.space import Space
+from tuner.space.points import checked_point
 from tuner.trials import IMPORTED, State, Trial
 
 if TYPE_CHECKING:
@@ -61,8 +61,8 @@ def importable(source: Source, space: Space | None, directions: list[str]) -> li
 
 
 def _trials_of(source: Any) -> tuple[list[Trial], list[str] | None]:
-    from tuner.distributions import from_frozen
     from tuner.store.browsing import load_studies
+    from tuner.trials.as_optuna import from_frozen
 
     if isinstance(source, str | os.PathLike):
         place, mark, name = os.fspath(source).rpartition("#")

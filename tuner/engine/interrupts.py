@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from types import FrameType
 
-from tuner import signals
+from tuner.runtime import signals
 
 
 class Interrupts:

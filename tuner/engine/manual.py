@@ -16,9 +16,9 @@ from tuner.engine.proposals import Proposer
 from tuner.engine.study import Search
 from tuner.errors import InputError, RunError, whole_number
 from tuner.optimizers import Optimizer
-from tuner.points import checked_point
 from tuner.results import Result, directions_of
 from tuner.space import Parameter, Params, Space
+from tuner.space.points import checked_point
 from tuner.store import Identity, open_store, stored_identity
 from tuner.trials import IMPORTED, Outcome, Trial, ended
 from tuner.workers.returned import fault_of, outcome_of

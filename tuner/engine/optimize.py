@@ -100,7 +100,7 @@ def optimize(
         scheduler=scheduler,
     )
     checked = None if space is None else Space(space)
-    openings = starting_at(checked, starting_points)
+    initial_designs = starting_at(checked, starting_points)
     return run_study(
-        Task(objective, checked, direction, openings, pruner=pruner, start_from=start_from), search
+        Task(objective, checked, direction, initial_designs, pruner=pruner, start_from=start_from), search
     )

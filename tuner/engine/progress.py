@@ -9,8 +9,8 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from tuner.engine.loop import Callback
 from tuner.results import best_of
+from tuner.runtime.progress import time_left
 from tuner.trials import IMPORTED, State, Trial
-from tuner.waiting import time_left
 
 _LONG_SECONDS = 10  # a run that has taken less says nothing of the time left
 

@@ -16,13 +16,13 @@ from tuner.engine.teaching import Teacher
 from tuner.errors import InputError, RunError
 from tuner.optimizers import Optimizer
 from tuner.optimizers.informed import Informed
-from tuner.points import Key, all_points, checked_point, key_of, point_count, valid_part
-from tuner.ranges import hull
 from tuner.results import pareto_front
 from tuner.space import Parameter, Params, Space, as_choice
+from tuner.space.points import Key, all_points, checked_point, key_of, point_count, valid_part
+from tuner.space.ranges import hull
 from tuner.trials import FIXED, PROPOSAL, SEED, Constraints, State, Trial
 
-Opening = Callable[[list[Trial]], list[Params]]  # points to try next, given the trials so far
+InitialDesign = Callable[[list[Trial]], list[Params]]  # points to try next, given the trials so far
 
 _REPEATS_ALLOWED = 3  # then the optimizer counts as stuck, and a new point near its proposal is taken
 _GRID_REPEATS_ALLOWED = 10_000  # a grid that varies inactive parameters repeats itself, and is not stuck
@@ -32,12 +32,16 @@ _MOST_POINTS_SCANNED = 10_000  # where a repeat will do
 
 class Proposer:
     def __init__(
-        self, optimizer: Optimizer, space: Space | None, directions: list[str], openings: Sequence[Opening]
+        self,
+        optimizer: Optimizer,
+        space: Space | None,
+        directions: list[str],
+        initial_designs: Sequence[InitialDesign],
     ) -> None:
         self._optimizer, self._directions = optimizer, directions
         self._teacher = Teacher(optimizer, directions)
         self._declared, self._space = space, space
-        self._openings, self._starts = list(openings), list[Params]()
+        self._designs, self._starts = list(initial_designs), list[Params]()
         self._seen: dict[tuple[str, ...], set[Key]] = {}  # by the names of the active parameters
         self._fixed: set[Key] = set()
         self._front: list[Trial] = []
@@ -128,7 +132,7 @@ class Proposer:
 
     @property
     def needs_every_result(self) -> bool:
-        return bool(self._openings) and not self._starts
+        return bool(self._designs) and not self._starts
 
     def ask(self, pending: Sequence[Trial]) -> Trial | None:
         """A trial that has yet to get its number, or None if no point is left."""
@@ -139,9 +143,9 @@ class Proposer:
             self.note(trial)
         if self._declared and sum(map(len, self._seen.values())) >= point_count(self._declared):
             return None
-        while self._starts or self._openings:
+        while self._starts or self._designs:
             if not self._starts:
-                self._starts = self._openings.pop(0)(self.told)
+                self._starts = self._designs.pop(0)(self.told)
             elif self._declared is None:
                 if _spelling(params := self._starts.pop(0)) not in self._fixed:
                     return self._draft({}, {FIXED: params})

@@ -12,12 +12,12 @@ from tuner.engine import pruners
 from tuner.engine.importing import Source, importable
 from tuner.engine.ledger import Ledger
 from tuner.engine.loop import Budget, Callback, Enough, Loop
-from tuner.engine.proposals import Opening, Proposer
+from tuner.engine.proposals import InitialDesign, Proposer
 from tuner.errors import InputError, RunError, seconds, whole_number
 from tuner.optimizers import OptimizerLike
-from tuner.points import checked_point, point_count
 from tuner.results import Direction, Result, directions_of
 from tuner.space import Params, Space
+from tuner.space.points import checked_point, point_count
 from tuner.store import Identity, open_store
 from tuner.trials import Objective, Request, State, Trial
 from tuner.workers import check_jobs, open_pool
@@ -27,7 +27,7 @@ from tuner.workers.signatures import takes_a_trial_too
 _LONGEST_NAME = 400  # within the 512 characters of Optuna's column
 
 
-def starting_at(space: Space | None, points: Sequence[Params]) -> list[Opening]:
+def starting_at(space: Space | None, points: Sequence[Params]) -> list[InitialDesign]:
     try:
         checked = [point if space is None else checked_point(space, point) for point in points]
     except InputError as error:
@@ -44,7 +44,7 @@ class Task:
     objective: Objective
     space: Space | None  # None if the objective draws its own parameters
     direction: Direction = "minimize"
-    openings: Sequence[Opening] = ()
+    initial_designs: Sequence[InitialDesign] = ()
     fingerprint: dict[str, Any] = field(default_factory=dict)
     default_trials: int = 100
     pruner: pruners.PrunerLike = None
@@ -93,7 +93,7 @@ class Search:
 def run_study(task: Task, search: Search) -> Result:
     directions = directions_of(task.direction)
     objective = _hosted(task, search.name, directions)
-    proposer = Proposer(optimizers.resolve(search.optimizer), task.space, directions, task.openings)
+    proposer = Proposer(optimizers.resolve(search.optimizer), task.space, directions, task.initial_designs)
     known = [] if task.start_from is None else importable(task.start_from, task.space, directions)
     n_trials = search.n_trials or task.default_trials
     budget = Budget(

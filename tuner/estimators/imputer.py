@@ -36,8 +36,8 @@ from tuner.multiview.settings import DEFAULT_OPTIMIZER, FitSettings
 from tuner.multiview.uncertainty.cautions import sample_warnings
 from tuner.multiview.uncertainty.intervals import INTERVAL_LEVEL
 from tuner.optimizers import OptimizerLike
+from tuner.runtime.progress import showing_progress
 from tuner.views import Frames, samples_of
-from tuner.waiting import showing_progress
 
 
 class _Annotated(Protocol):

@@ -25,8 +25,8 @@ from tuner.estimators.searching.folds import CrossValidation, Hopeless, searched
 from tuner.estimators.searching.table import cv_results
 from tuner.estimators.seeds import seed_of
 from tuner.optimizers import DEFAULT, OptimizerLike
-from tuner.ranges import stable_repr
 from tuner.results import Result
+from tuner.space.ranges import stable_repr
 from tuner.trials import State, Trial
 
 Distributions = Mapping[str, Any] | Sequence[Mapping[str, Any]]

@@ -11,7 +11,7 @@ import orjson
 
 from tuner.files.cells.spreadsheet import escape, may_hold_formulas
 from tuner.files.sheet import Column, Dialect, as_text, is_text
-from tuner.waiting import tracked
+from tuner.runtime.progress import tracked
 
 _CELLS_AT_ONCE, _FEWEST_ROWS = 200_000, 20
 _PLAIN_SEPARATORS = ",;\t| "  # no number holds one, but for a decimal comma

@@ -15,12 +15,12 @@ from tuner.files.formats.readers import read_sheets
 from tuner.files.grouping import apply_selections, view_columns
 from tuner.files.names import normal, unique
 from tuner.files.options import ReadOptions
-from tuner.files.precedent import WHOLE_FILE, FileReading, Precedent
 from tuner.files.samples.codebooks import without_codebooks
 from tuner.files.samples.joining import describe_join, join
 from tuner.files.samples.keys import settle_keys
 from tuner.files.samples.long import widen_long_tables
 from tuner.files.samples.orientation import orient
+from tuner.files.schema import WHOLE_FILE, FileReading, FileSchema
 from tuner.files.scopes import Scoped, spellings_by_sheet
 from tuner.files.sheet import Dialect, Sheet, check_size, packed, text_column
 
@@ -103,12 +103,12 @@ def _are_percentages(cells: pd.Series) -> bool:
 
 
 def read_dataset(
-    paths: Sequence[Path], options: ReadOptions | None = None, precedent: Precedent | None = None
+    paths: Sequence[Path], options: ReadOptions | None = None, schema: FileSchema | None = None
 ) -> Dataset:
-    options, precedent = options or ReadOptions(), precedent or Precedent()
-    sheets = _upright_sheets(paths, options, precedent)
-    for sheet in sheets if precedent.files else []:
-        _follow(precedent, sheet, options)
+    options, schema = options or ReadOptions(), schema or FileSchema()
+    sheets = _upright_sheets(paths, options, schema)
+    for sheet in sheets if schema.files else []:
+        _follow(schema, sheet, options)
     settle_keys(sheets, options)
     apply_selections(sheets, options)
     samples, rows = join(sheets)
@@ -122,8 +122,8 @@ def read_dataset(
     for sheet, sheet_samples, own_na, own_not_na in zip(sheets, rows, na, not_na, strict=True):
         groups = view_columns(sheet, prefixed=len(sheets) > 1 and not options.views)
         modelled = [index for columns in groups.values() for index in columns]
-        settle_decimal(sheet, modelled, options.decimal, precedent.closest(sheet).decimal)
-        values = _read_values(sheet, modelled, own_na, own_not_na, precedent)
+        settle_decimal(sheet, modelled, options.decimal, schema.closest(sheet).decimal)
+        values = _read_values(sheet, modelled, own_na, own_not_na, schema)
         _pack_numbers(sheet, values)
         source = Source(sheet, sheet_samples, {}, _reading_of(sheet, modelled, own_na, own_not_na))
         for name, columns in groups.items():
@@ -141,7 +141,7 @@ def read_dataset(
     return dataset
 
 
-def _upright_sheets(paths: Sequence[Path], options: ReadOptions, precedent: Precedent) -> list[Sheet]:
+def _upright_sheets(paths: Sequence[Path], options: ReadOptions, schema: FileSchema) -> list[Sheet]:
     """Every table of samples in the files, with a sample a row."""
     if not paths:
         raise InputError("give at least one data file")
@@ -152,9 +152,9 @@ def _upright_sheets(paths: Sequence[Path], options: ReadOptions, precedent: Prec
     _check_named_inputs(sheets, options)
     sheets = without_codebooks(sheets, options)
     _name_apart(sheets)
-    fitted_long = [each.long for each in precedent.files if each.long]
+    fitted_long = [each.long for each in schema.files if each.long]
     sheets = widen_long_tables(sheets, options.long, fitted_long, guess=not options.no_ids)
-    return orient(sheets, options, precedent)
+    return orient(sheets, options, schema)
 
 
 def _check_named_inputs(sheets: list[Sheet], options: ReadOptions) -> None:
@@ -166,22 +166,22 @@ def _check_named_inputs(sheets: list[Sheet], options: ReadOptions) -> None:
             raise InputError(f"--header-line {scope}=…: no input has that name")
 
 
-def _follow(precedent: Precedent, sheet: Sheet, options: ReadOptions) -> None:
+def _follow(schema: FileSchema, sheet: Sheet, options: ReadOptions) -> None:
     """The model's columns are what they were, and the key is the fit's if the sheet has it."""
-    names, key = sheet.column_names(), precedent.closest(sheet).id_column
+    names, key = sheet.column_names(), schema.closest(sheet).id_column
     for index, name in enumerate(names):
-        if index != sheet.id_column and name in precedent.columns and sheet.header:
-            sheet.declared[index] = "categorical" if name in precedent.labels else "numeric"
-        elif name in precedent.labels:
+        if index != sheet.id_column and name in schema.columns and sheet.header:
+            sheet.declared[index] = "categorical" if name in schema.labels else "numeric"
+        elif name in schema.labels:
             sheet.declared[index] = "categorical"
     if key in names and sheet.guess_ids and not options.id_column and not options.no_ids:
         sheet.id_column = names.index(key)
 
 
 def _read_values(
-    sheet: Sheet, columns: list[int], na: Scoped, not_na: Scoped, precedent: Precedent
+    sheet: Sheet, columns: list[int], na: Scoped, not_na: Scoped, schema: FileSchema
 ) -> dict[int, object]:
-    reader, names, readings, values = ValueReader(sheet), sheet.column_names(), precedent.by_column(sheet), {}
+    reader, names, readings, values = ValueReader(sheet), sheet.column_names(), schema.by_column(sheet), {}
     for index in columns:
         name = names[index]
         earlier = readings.get(name, FileReading())
@@ -197,7 +197,7 @@ def _read_values(
         try:
             values[index] = reader.read(index, Missing(given, kept), earlier.codes.get(name, ()))
         except InputError:
-            if not precedent.files or name in precedent.columns:
+            if not schema.files or name in schema.columns:
                 raise
             values[index] = sheet.columns[index]  # the model has no use for it
         style = earlier.styles.get(name)

@@ -25,9 +25,9 @@ from tuner.multiview.validation.holdout import choose_test_cells
 from tuner.multiview.validation.sampling import tuning_rows
 from tuner.multiview.validation.scoring import Cells
 from tuner.multiview.validation.weights import hole_weights
-from tuner.system import return_freed_memory
+from tuner.runtime.progress import showing_progress
+from tuner.runtime.system import return_freed_memory
 from tuner.views import Frames
-from tuner.waiting import showing_progress
 from tuner.workers import local_workers
 
 

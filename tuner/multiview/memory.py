@@ -8,7 +8,7 @@ import psutil
 from tuner.engine.study import Search
 from tuner.errors import InputError
 from tuner.multiview.columns.matrix import Data
-from tuner.system import address_space_limit
+from tuner.runtime.system import address_space_limit
 from tuner.workers import local_workers
 
 # Peaks as scripts/benchmarks/size.py measures them, beyond what reading the data took.

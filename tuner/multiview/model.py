@@ -14,7 +14,7 @@ from tuner.multiview.stages.convex.fitted import ConvexModel
 from tuner.multiview.stages.stage import Stage
 from tuner.multiview.threads import threads_for
 from tuner.multiview.uncertainty.outliers import set_aside
-from tuner.waiting import tracked
+from tuner.runtime.progress import tracked
 
 _CHUNK_CELLS = 1_000_000  # bounds the memory of a prediction
 

@@ -14,9 +14,9 @@ from optuna.search_space import IntersectionSearchSpace
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from tuner.distributions import from_optuna
 from tuner.optimizers import Optimizer
 from tuner.space import Params, Space
+from tuner.trials.as_optuna import from_optuna
 
 
 class _Entropy:

@@ -10,8 +10,8 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from tuner.points import Key, key_of
 from tuner.space import Choice, Parameter, Params, Space
+from tuner.space.points import Key, key_of
 
 
 class Grid:

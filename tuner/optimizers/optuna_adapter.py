@@ -8,13 +8,13 @@ from dataclasses import replace
 import optuna
 from optuna.trial import TrialState
 
-from tuner.distributions import CONSTRAINTS_KEY, StoppableStudy, to_frozen, to_optuna
 from tuner.optimizers.informed import Informed
 from tuner.optimizers.sampler_seeding import seed_unless_seeded
-from tuner.points import Key, key_of, valid_part
 from tuner.results import signs_of
 from tuner.space import Params, Space
+from tuner.space.points import Key, key_of, valid_part
 from tuner.trials import Constraints, State, Trial
+from tuner.trials.as_optuna import CONSTRAINTS_KEY, StoppableStudy, to_frozen, to_optuna
 
 
 class OptunaAdapter(Informed):

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import qmc
 
-from tuner.points import Key, key_of
 from tuner.space import Params, Space
+from tuner.space.points import Key, key_of
 
 Array: TypeAlias = NDArray[np.float64]
 T = TypeVar("T")

@@ -1,21 +1,16 @@
 """A study's part of the report."""
 
-import math
 from collections import Counter
-from dataclasses import replace
 from typing import Any
 
-import optuna
-
-from tuner.distributions import StoppableStudy, to_frozen
 from tuner.report import search_plots
 from tuner.results import Result, best_of, directions_of, metrics_of
+from tuner.results.importances import importances
 from tuner.store.browsing import Study
-from tuner.trials import State, Trial
+from tuner.trials import State
 
 _MOST_PLOTS = 24  # of one kind
 _MOST_ON_THE_FRONT = 40
-_FEWEST_TRIALS = 10  # for importances
 
 
 def search_part(study: Study) -> dict[str, Any]:
@@ -58,27 +53,3 @@ def search_part(study: Study) -> dict[str, Any]:
 
 def _was_varied(name: str, result: Result) -> bool:
     return len({repr(trial.params.get(name)) for trial in result.trials}) > 1
-
-
-def importances(result: Result, objective: int) -> dict[str, float]:
-    """How far the best trials crowd together in each parameter, by Optuna's PED-ANOVA. They sum to one."""
-
-    def alone(trial: Trial) -> Trial:
-        return replace(trial, value=(trial.values or [])[objective], values=None, marks={}, constraints=())
-
-    complete = [alone(trial) for trial in result.trials if trial.state is State.COMPLETE and trial.values]
-    finite = [trial for trial in complete if math.isfinite(trial.value or 0)]
-    varied = {name for trial in finite for name, each in trial.ranges.items() if each.size > 1}
-    if len(finite) < _FEWEST_TRIALS or len(varied) < 2 or len({trial.value for trial in finite}) < 2:
-        return {}
-    study = StoppableStudy.new(
-        "importances", [directions_of(result.direction)[objective]], sampler=optuna.samplers.RandomSampler()
-    )
-    try:
-        study.add_trials(map(to_frozen, finite))
-        found = optuna.importance.get_param_importances(
-            study, evaluator=optuna.importance.PedAnovaImportanceEvaluator()
-        )
-    except ValueError:  # a stored value outside its range, or a name of two types
-        return {}
-    return {name: float(share) for name, share in found.items() if name in varied}

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tuner.points import checked_point
+from tuner.space.points import checked_point
 from tuner.store.identity import Identity
 from tuner.trials import State, Trial
 

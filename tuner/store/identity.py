@@ -7,8 +7,8 @@ from importlib.metadata import version
 from typing import Any
 
 from tuner.errors import InputError
-from tuner.ranges import describe, from_table
 from tuner.space import Choice, Space
+from tuner.space.ranges import describe, from_table
 
 FORMAT_VERSION = 2
 TOKEN_KEY = "tuner:token"  # optional in the format: a run adds it to a study that has none

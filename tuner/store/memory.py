@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from tuner.errors import InputError
-from tuner.points import key_of
+from tuner.space.points import key_of
 from tuner.trials import Constraints, Trial
 
 

@@ -12,13 +12,13 @@ from typing import Any
 
 from optuna.distributions import distribution_to_json
 
-from tuner.distributions import to_optuna
-from tuner.ranges import labels_of
 from tuner.space import Choice
-from tuner.storable import storable
+from tuner.space.ranges import labels_of
 from tuner.store.database import Database
 from tuner.store.reading import CHOICES_KEY, CONSTRAINTS_KEY, OWNER_KEY, STATES
 from tuner.trials import Constraints, Trial
+from tuner.trials.as_optuna import to_optuna
+from tuner.trials.storable import storable
 
 _STATE_NAMES = {state: name for name, state in STATES.items()}
 _LONGEST_KEY = 512

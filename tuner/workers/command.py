@@ -15,8 +15,8 @@ from typing import IO, TYPE_CHECKING, Any
 
 import psutil
 
-from tuner import system
 from tuner.errors import InputError, unknown
+from tuner.runtime import system
 from tuner.space import Params, Space
 from tuner.trials import Outcome, State
 from tuner.workers.exits import await_own_signal, describe_exit

@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from tuner.signals import SIGNAL_SPREAD_SECONDS, STOP_SIGNALS
+from tuner.runtime.signals import SIGNAL_SPREAD_SECONDS, STOP_SIGNALS
 
 
 def describe_exit(status: int) -> str:

@@ -16,11 +16,11 @@ import optuna
 from optuna.distributions import BaseDistribution, CategoricalDistribution
 from optuna.trial import FrozenTrial, TrialState
 
-from tuner.distributions import StoppableStudy, from_frozen, range_of, to_frozen, to_optuna
 from tuner.errors import InputError
-from tuner.ranges import hull
 from tuner.space import Choice
+from tuner.space.ranges import hull
 from tuner.trials import FIXED, PROPOSAL, SEED, Objective, Outcome, Request, State
+from tuner.trials.as_optuna import StoppableStudy, from_frozen, range_of, to_frozen, to_optuna
 from tuner.workers.evaluation import Hosted, guarded
 
 

@@ -13,8 +13,8 @@ from typing import Any
 import psutil
 from joblib.parallel import ParallelBackendBase
 
-from tuner import system
 from tuner.errors import RunError
+from tuner.runtime import system
 from tuner.workers.child import serve
 from tuner.workers.exits import await_own_signal, describe_exit
 from tuner.workers.reaper import Reaper

@@ -7,7 +7,7 @@ from multiprocessing.connection import Connection
 
 import psutil
 
-from tuner import signals, system
+from tuner.runtime import signals, system
 
 
 class Reaper:

@@ -8,8 +8,8 @@ import cloudpickle
 from joblib import parallel_config
 
 from tuner.errors import InputError, RunError
-from tuner.storable import storable
 from tuner.trials import Objective, Outcome, Request
+from tuner.trials.storable import storable
 from tuner.workers.evaluation import evaluate, failure_from
 from tuner.workers.exits import awaiting_swallowed_signals
 

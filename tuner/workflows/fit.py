@@ -26,9 +26,9 @@ from tuner.multiview.settings import FitSettings
 from tuner.multiview.uncertainty.intervals import INTERVAL_LEVEL
 from tuner.report.evidence import SUMMARY_FILE, SUMMARY_VERSION, save_evidence
 from tuner.report.pictures import before_and_after
+from tuner.runtime.progress import showing_progress, tracked
+from tuner.runtime.system import return_freed_memory
 from tuner.store.browsing import STUDY_FILE
-from tuner.system import return_freed_memory
-from tuner.waiting import showing_progress, tracked
 from tuner.workflows.draws import DRAWS_FOLDER, LONG_FILE, write_draws
 
 MODEL_FILE = "model.npz"

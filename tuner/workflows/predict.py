@@ -11,15 +11,15 @@ import pandas as pd
 from tuner.errors import InputError, listing
 from tuner.files.dataset import Dataset, read_dataset
 from tuner.files.options import ReadOptions
-from tuner.files.precedent import WHOLE_FILE, FileReading, Precedent
+from tuner.files.schema import WHOLE_FILE, FileReading, FileSchema
 from tuner.multiview.arrays import Array
 from tuner.multiview.columns.column import Rounding
 from tuner.multiview.columns.encoding import Encoding
 from tuner.multiview.draws.completions import completions
 from tuner.multiview.saving import load_model
 from tuner.multiview.uncertainty.cautions import sample_warnings
+from tuner.runtime.progress import showing_progress
 from tuner.views import Frames, find_views, in_places, match_columns
-from tuner.waiting import showing_progress
 from tuner.workflows.draws import write_draws
 from tuner.workflows.fit import MODEL_FILE, Filling, Say, check_output, write_filled
 
@@ -66,7 +66,7 @@ def predict_files(
 def _read_as_fitted(
     paths: Sequence[Path], given: ReadOptions, encoding: Encoding, notes: dict[str, Any]
 ) -> Dataset:
-    fitted, precedent = ReadOptions(**notes.get("reading", {})), _precedent(encoding, notes)
+    fitted, schema = ReadOptions(**notes.get("reading", {})), _schema(encoding, notes)
     inherited = {
         name: getattr(fitted, name) for name in _LAYOUT_OPTIONS if getattr(given, name) in (None, ())
     }
@@ -74,26 +74,26 @@ def _read_as_fitted(
     inherited["no_ids"] = given.no_ids or (fitted.no_ids and not given.id_column)
     # Those options were about the old files' layout, which the new ones need not have.
     with suppress(InputError):
-        dataset = read_dataset(paths, replace(given, **inherited), precedent)
-        if all(precedent.columns.intersection(source.reading.columns) for source in dataset.sources):
+        dataset = read_dataset(paths, replace(given, **inherited), schema)
+        if all(schema.columns.intersection(source.reading.columns) for source in dataset.sources):
             return dataset
-    return read_dataset(paths, replace(given, no_ids=inherited["no_ids"]), precedent)
+    return read_dataset(paths, replace(given, no_ids=inherited["no_ids"]), schema)
 
 
-def _precedent(encoding: Encoding, notes: dict[str, Any]) -> Precedent:
+def _schema(encoding: Encoding, notes: dict[str, Any]) -> FileSchema:
     used = [column for column in encoding.columns if column.width or column.levels]
     labels = frozenset(
         column.name for column in used if any(isinstance(level, str) for level in column.levels)
     )
     numbers = frozenset(column.name for column in used) - labels
     if "files" in notes:
-        return Precedent([FileReading.from_json(each) for each in notes["files"]], numbers, labels)
+        return FileSchema([FileReading.from_json(each) for each in notes["files"]], numbers, labels)
     # Format version 1, and models fitted in Python, have at most the flags.
     flags = ReadOptions(**notes.get("reading", {}))
     reading = FileReading(
         [*numbers, *labels], flags.id_column, flags.decimal, na={WHOLE_FILE: list(flags.na)}
     )
-    return Precedent([reading], numbers, labels)
+    return FileSchema([reading], numbers, labels)
 
 
 def _fitted_views(encoding: Encoding, dataset: Dataset, say: Say) -> tuple[Frames, dict[str, str]]:

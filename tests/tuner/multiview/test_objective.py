@@ -89,7 +89,9 @@ def test_on_large_data_the_ladder_descends_only_while_the_loss_falls(monkeypatch
     monkeypatch.setattr("tuner.multiview.columns.matrix.LARGE_CELLS", 1)
     penalties = PenaltySpace(encoded(make_frames()), "J00", True)
     task = Task(
-        lambda p: 1 + np.log(p["strength"] / lowest) ** 2, penalties.space, openings=penalties.openings()
+        lambda p: 1 + np.log(p["strength"] / lowest) ** 2,
+        penalties.space,
+        initial_designs=penalties.initial_designs(),
     )
     strengths = [trial.params["strength"] for trial in run_study(task, Search("random", 4)).trials]
     assert strengths[3] == pytest.approx(0.015 if descends else lowest)
@@ -103,5 +105,7 @@ def test_on_large_data_a_gain_from_the_sparse_block_is_followed_to_a_lower_stren
     def loss(p):
         return 2 + np.log(p["strength"] / 0.09) ** 2 + (0.01 if outliers else -0.01) * p["sparse_genes"]
 
-    trials = run_study(Task(loss, penalties.space, openings=penalties.openings()), Search("random", 6)).trials
+    trials = run_study(
+        Task(loss, penalties.space, initial_designs=penalties.initial_designs()), Search("random", 6)
+    ).trials
     assert (trials[5].params == pytest.approx({"strength": 0.03, "sparse_genes": 0.7})) == outliers

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from tuner.errors import InputError
-from tuner.ranges import labels_of
 from tuner.space import Choice, Float, Int, Parameter, Params, Space
+from tuner.space.ranges import labels_of
 
 _WHICH = "grid"  # chooses among a list of dicts
 _TAIL = 1e-6  # of a distribution, left out since it may be unbounded

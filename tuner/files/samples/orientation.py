@@ -7,7 +7,6 @@ from tuner.errors import InputError, listing
 from tuner.files.cells.numbers import is_number
 from tuner.files.names import is_id_name, is_made_up, normal, suggests_features, suggests_samples
 from tuner.files.options import ReadOptions
-from tuner.files.precedent import Precedent
 from tuner.files.samples.annotations import (
     Affix,
     affixes_to,
@@ -20,13 +19,14 @@ from tuner.files.samples.annotations import (
 from tuner.files.samples.ids import id_cells, row_number_columns
 from tuner.files.samples.links import Link, Strength, candidates
 from tuner.files.samples.turning import turn, turn_array
+from tuner.files.schema import FileSchema
 from tuner.files.selection import matching, select
 from tuner.files.sheet import Sheet, blank_rows, drop_rows
 
 _SHORTEST_CORE = 3  # digits; x_1 and x_2 are no evidence of the samples 1 and 2
 
 
-def orient(sheets: list[Sheet], options: ReadOptions, precedent: Precedent) -> list[Sheet]:
+def orient(sheets: list[Sheet], options: ReadOptions, schema: FileSchema) -> list[Sheet]:
     """The sheets with samples as rows."""
     for wanted in options.transpose:
         if not any(wanted in {"all", *sheet.names} for sheet in sheets):
@@ -37,7 +37,7 @@ def orient(sheets: list[Sheet], options: ReadOptions, precedent: Precedent) -> l
     for selection in options.samples:
         named = [sorted({*a, *b}) for a, b in zip(named, select("--samples", selection, sheets), strict=True)]
     asked = [
-        bool(columns or {"all", *sheet.names} & set(options.transpose)) or precedent.lies_across(sheet)
+        bool(columns or {"all", *sheet.names} & set(options.transpose)) or schema.lies_across(sheet)
         for sheet, columns in zip(sheets, named, strict=True)
     ]
     sheets = list(sheets)
@@ -45,7 +45,7 @@ def orient(sheets: list[Sheet], options: ReadOptions, precedent: Precedent) -> l
 
     def take(index: int, ids: Collection[str]) -> None:
         waiting.remove(index)
-        sheets[index] = _turned(sheets[index], named[index], ids, options, precedent)
+        sheets[index] = _turned(sheets[index], named[index], ids, options, schema)
 
     while waiting:
         # A sheet that has been turned may show the next one its samples.
@@ -59,7 +59,7 @@ def orient(sheets: list[Sheet], options: ReadOptions, precedent: Precedent) -> l
             take(*match)
         elif first := [index for index in waiting if asked[index]]:
             take(first[0], _names_in_other_headers(sheets[first[0]], [sheets[index] for index in first[1:]]))
-        elif pair := _sharing_their_header({index: sheets[index] for index in waiting}, options, precedent):
+        elif pair := _sharing_their_header({index: sheets[index] for index in waiting}, options, schema):
             for index in pair:
                 asked[index] = True
                 sheets[index].notices.append(
@@ -114,9 +114,9 @@ def _names_in_other_headers(sheet: Sheet, others: list[Sheet]) -> Collection[str
     return ()
 
 
-def _sharing_their_header(sheets: dict[int, Sheet], options: ReadOptions, precedent: Precedent) -> list[int]:
+def _sharing_their_header(sheets: dict[int, Sheet], options: ReadOptions, schema: FileSchema) -> list[int]:
     """Two sheets with the same header are about the same samples, or have the same features."""
-    if options.id_column or options.no_ids or precedent.files:
+    if options.id_column or options.no_ids or schema.files:
         return []
     for (first, one), (second, other) in combinations(sheets.items(), 2):
         names = [
@@ -168,7 +168,7 @@ def _names_column(sheet: Sheet) -> int | None:
 
 
 def _turned(
-    sheet: Sheet, named: list[int], ids: Collection[str], options: ReadOptions, precedent: Precedent
+    sheet: Sheet, named: list[int], ids: Collection[str], options: ReadOptions, schema: FileSchema
 ) -> Sheet:
     if sheet.header is None:
         return turn_array(sheet)
@@ -182,7 +182,7 @@ def _turned(
     ignored = {k for each in options.ignore for k in matching(each, header, unless_in=features)}
     left_out = {names, *row_number_columns(sheet), *ignored}
     columns = named or [
-        k for k, name in enumerate(header) if k not in left_out and name not in precedent.annotations
+        k for k, name in enumerate(header) if k not in left_out and name not in schema.annotations
     ]
     found = affixes_to([header[index] for index in columns], ids).most_common()
     if len(best := [affix for affix, count in found if count == found[0][1]]) > 1 and found[0][1] > 1:

@@ -9,7 +9,7 @@ from typing import ClassVar, Self
 
 import optuna
 
-from tuner.engine.proposals import Opening
+from tuner.engine.proposals import InitialDesign
 from tuner.engine.study import Task
 from tuner.multiview.arrays import Array
 from tuner.multiview.columns.matrix import Data
@@ -52,9 +52,13 @@ class GaussianStage(Stage):
     def tune(cls, upstream: Upstream) -> TunedStage:
         objective = GaussianObjective(cls, upstream.screen)
         piloted = upstream.piloted.get(cls.name) if cls.carries_over else None
-        openings = objective.openings() if piloted is None else [lambda trials: [piloted]]
+        initial_designs = objective.initial_designs() if piloted is None else [lambda trials: [piloted]]
         task = Task(
-            objective, objective.space, openings=openings, default_trials=1, pruner=upstream.validation.pruner
+            objective,
+            objective.space,
+            initial_designs=initial_designs,
+            default_trials=1,
+            pruner=upstream.validation.pruner,
         )
         if piloted is None:
             task = replace(task, default_trials=objective.n_trials, is_enough=objective.is_settled)
@@ -100,7 +104,7 @@ class GaussianObjective(FoldObjective):
         values = [trial.value or math.inf for trial in trials[: self.n_trials - 1]]
         return len(values) == self.n_trials - 1 and values[-1] > min(values[:-1]) * (1 - _SLIGHT_GAIN)
 
-    def openings(self) -> list[Opening]:
+    def initial_designs(self) -> list[InitialDesign]:
         """Choose the cut, climb the setting's ladder, then twice take the lowest point of the curve so far."""
         setting, (first, *others) = self.stage.setting, self.stage.ladder
 

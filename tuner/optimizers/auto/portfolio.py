@@ -13,9 +13,9 @@ from tuner.optimizers.auto.opening import opening_point
 from tuner.optimizers.auto.wide import WideSearch
 from tuner.optimizers.informed import Informed
 from tuner.optimizers.tpe import Tpe
-from tuner.points import Key, key_of
 from tuner.results import signs_of
 from tuner.space import Choice, Params, Space
+from tuner.space.points import Key, key_of
 from tuner.trials import State, Trial
 
 _FEWEST_POINTS = 4  # for a model

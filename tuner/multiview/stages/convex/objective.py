@@ -12,8 +12,8 @@ from tuner.multiview.stages.convex.penalties import PaperSpace, PenaltySpace, Se
 from tuner.multiview.threads import threads_for
 from tuner.multiview.validation.folds import Validation
 from tuner.multiview.validation.matrices import FoldObjective
+from tuner.runtime.system import return_freed_memory
 from tuner.space import Params
-from tuner.system import return_freed_memory
 
 _SEARCH_GAP, _SEARCH_ITERATIONS = 1e-2, 300  # a trial only has to rank its penalties
 # On large data the held-out loss settles long before the gap, which waits for the faintest directions.

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import solvers
-from tuner.engine.proposals import Opening
+from tuner.engine.proposals import InitialDesign
 from tuner.multiview.columns.matrix import Data, Scaling
 from tuner.multiview.stages.ladder import lowest_point, rounded, turning_point
 from tuner.space import Choice, Float, Parameter, Params, Space
@@ -115,7 +115,7 @@ class PenaltySpace:
                 point[key] = strength if kind == "strength" else parameter.from_unit(positions[kind])
         return point
 
-    def openings(self) -> list[Opening]:
+    def initial_designs(self) -> list[InitialDesign]:
         """From simple to rich: a ladder of plain models, then each extra at the best strength found."""
         ladder = [self.point(strength) for strength in _LADDER]
 
@@ -216,7 +216,7 @@ class PaperSpace:
             parameters |= {f"alpha_{name}": powers for name in self._names}
         self.space = Space(parameters)
 
-    def openings(self) -> list[Opening]:
+    def initial_designs(self) -> list[InitialDesign]:
         return []
 
     def complexity(self, params: Params) -> int:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from tuner.engine.proposals import Opening
+from tuner.engine.proposals import InitialDesign
 from tuner.engine.study import Task
 from tuner.multiview.stages.convex.objective import ConvexObjective
 from tuner.multiview.stages.convex.penalties import PenaltySpace
@@ -35,7 +35,7 @@ def search_task(
     return Task(
         objective,
         penalties.space,
-        openings=[] if is_grid else penalties.openings(),
+        initial_designs=[] if is_grid else penalties.initial_designs(),
         fingerprint=fingerprint,
         default_trials=_FEW_TRIALS if is_auto or validation.data.is_large else _MANY_TRIALS,
         pruner=validation.pruner,
@@ -83,9 +83,14 @@ class Lead:
             }
             return [penalties.stronger(first, lowest_point(found, _NEIGHBOUR))] if found else []
 
-        openings: list[Opening] = [
+        initial_designs: list[InitialDesign] = [
             lambda trials: [first, penalties.stronger(first, 1 / _NEIGHBOUR)],
             along_the_strength,
         ]
         n_trials = 1 if self.is_idle else _CONFIRMING_TRIALS
-        return replace(task, openings=[*openings, *task.openings], default_trials=n_trials, is_enough=None)
+        return replace(
+            task,
+            initial_designs=[*initial_designs, *task.initial_designs],
+            default_trials=n_trials,
+            is_enough=None,
+        )

@@ -9,9 +9,9 @@ from tuner.multiview.arrays import Array
 from tuner.multiview.stages.kernel.regression import MOST_INPUTS, ColumnFit, Examples
 from tuner.multiview.threads import in_threads, threads_for
 from tuner.multiview.validation.scoring import Scorer
+from tuner.runtime.progress import tracked
 from tuner.space import Choice, Params, Space
 from tuner.trials import Outcome, State, Trial
-from tuner.waiting import tracked
 
 SPACE = Space({"width": Choice([1.0, 3.0]), "ridge": Choice([0.5, 2.5]), "inputs": Choice([10, MOST_INPUTS])})
 

@@ -12,7 +12,7 @@ from tuner.multiview.columns.matrix import Data
 from tuner.multiview.stages.kernel.objective import SPACE, KernelObjective
 from tuner.multiview.stages.kernel.regression import MOST_INPUTS, ColumnFit, Examples, as_inputs, similarity
 from tuner.multiview.stages.stage import Stage, TunedStage, Upstream
-from tuner.points import point_count
+from tuner.space.points import point_count
 
 _HOLES_AT_ONCE = 500  # their similarities stay in the cache
 

@@ -17,7 +17,7 @@ from tuner.multiview.stages.stage import Upstream
 from tuner.multiview.stages.trees.packed import Trees, empty_nodes
 from tuner.multiview.stages.trees.stage import MOST_ROWS, Grown, TreeStage, best_inputs
 from tuner.multiview.threads import in_threads
-from tuner.waiting import tracked
+from tuner.runtime.progress import tracked
 
 # Short runs with long steps are enough, since the blocks' runs are averaged.
 _BLOCKS, _STEPS, _STEP_LENGTH = 4, 24, 0.2

@@ -18,7 +18,7 @@ from tuner.multiview.stages.trees.packed import Trees, empty_nodes
 from tuner.multiview.stages.trees.stage import MOST_ROWS, Grown, TreeStage, best_inputs
 from tuner.multiview.threads import in_threads
 from tuner.multiview.validation.matrices import FoldMatrices
-from tuner.waiting import tracked
+from tuner.runtime.progress import tracked
 
 _TREES = 40  # more gain little once the other stages are mixed in
 _FIRST_TREES = 10  # for the round that only improves the inputs

@@ -1,4 +1,4 @@
-"""The two ways a call can fail, and the checks that word their messages alike."""
+"""Checks of users' arguments, whose messages are worded alike."""
 
 import math
 from collections.abc import Iterable
@@ -6,36 +6,7 @@ from difflib import get_close_matches
 from importlib.util import find_spec
 from numbers import Integral, Real
 
-
-class InputError(ValueError):
-    """The data, an option or the study to resume is wrong. Nothing was changed.
-
-    It is a `ValueError` whose message names the cause. The command line exits with status 2.
-
-    Example:
-        >>> import tuner
-        >>> try:
-        ...     tuner.Float(1, 0)
-        ... except tuner.InputError as error:
-        ...     print(error)
-        low (1) is above high (0); swap them
-    """
-
-
-class RunError(RuntimeError):
-    """The run could not go on. Every finished trial is kept.
-
-    It is a `RuntimeError`, raised for instance when every trial fails. A study with a storage can be
-    resumed once the cause is mended. The command line exits with status 1.
-
-    Example:
-        >>> import tuner
-        >>> try:
-        ...     tuner.optimize(lambda params: 1 / 0, {"x": tuner.Float(0, 1)}, "random", n_trials=2)
-        ... except tuner.RunError as error:
-        ...     print("ZeroDivisionError" in str(error))
-        True
-    """
+from tuner.errors.exceptions import InputError
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:

@@ -13,8 +13,8 @@ from optuna.storages import BaseStorage
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from tuner.ranges import labels_of
 from tuner.space import Choice, Float, Int, Parameter
+from tuner.space.ranges import labels_of
 from tuner.trials import State, Trial
 
 CONSTRAINTS_KEY = "constraints"  # the system attribute in which samplers keep them

@@ -2,7 +2,7 @@ from itertools import count
 
 import pytest
 
-from tuner.waiting import showing_progress, tracked
+from tuner.runtime.progress import showing_progress, tracked
 
 
 @pytest.mark.parametrize(
@@ -18,7 +18,7 @@ from tuner.waiting import showing_progress, tracked
     ],
 )
 def test_only_a_long_step_tells_the_time_left(monkeypatch, capsys, shown, seconds, said):
-    monkeypatch.setattr("tuner.waiting.monotonic", count(0, seconds).__next__)
+    monkeypatch.setattr("tuner.runtime.progress.monotonic", count(0, seconds).__next__)
     with showing_progress(shown):
         assert list(tracked("abcd", "filling")) == list("abcd")
     assert capsys.readouterr() == ("", said)

@@ -36,7 +36,7 @@ class FileReading:
 
 
 @dataclass(frozen=True)
-class Precedent:
+class FileSchema:
     """Empty for a fit's own files."""
 
     files: list[FileReading] = field(default_factory=list)

@@ -18,7 +18,7 @@ _BOOTSTRAP = """
 import sys
 _, module, function, handle, *sys.path[:] = sys.argv
 from importlib import import_module
-from tuner.system import inherited_pipe
+from tuner.runtime.system import inherited_pipe
 getattr(import_module(module), function)(inherited_pipe(int(handle)))
 """
 

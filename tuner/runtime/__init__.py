@@ -1,0 +1,1 @@
+"""What surrounds a run: the operating system, its signals, and progress on the terminal."""

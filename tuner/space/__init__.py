@@ -1,0 +1,27 @@
+"""Search spaces: parameters' ranges, their points, and their stored form."""
+
+from tuner.space.parameters import (
+    Choice,
+    ChoiceValue,
+    Float,
+    Int,
+    Parameter,
+    Params,
+    Space,
+    as_choice,
+    can_be_stored,
+    snapped_position,
+)
+
+__all__ = [
+    "Choice",
+    "ChoiceValue",
+    "Float",
+    "Int",
+    "Parameter",
+    "Params",
+    "Space",
+    "as_choice",
+    "can_be_stored",
+    "snapped_position",
+]
