@@ -5,14 +5,14 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 
 from tuner.engine.proposals import Proposer
-from tuner.store import Store
+from tuner.store import BaseStorage
 from tuner.trials import IMPORTED, Outcome, State, Trial, ended
 
 
 class Ledger:
     """Trials that it begins or adopts are its caller's to tell the proposer, unless it hands them over."""
 
-    def __init__(self, store: Store, proposer: Proposer, seed: int) -> None:
+    def __init__(self, store: BaseStorage, proposer: Proposer, seed: int) -> None:
         self.store, self.proposer = store, proposer
         self.foreign: list[int] = []  # unfinished trials that others will finish
         self.has_succeeded = self.is_exhausted = False

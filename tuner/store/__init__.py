@@ -2,18 +2,19 @@
 
 import os
 
+from tuner.store.base import BaseStorage
 from tuner.store.identity import Identity
-from tuner.store.memory import Store
+from tuner.store.memory import InMemoryStorage
 
-__all__ = ["Identity", "Store", "open_store", "stored_identity"]
+__all__ = ["BaseStorage", "Identity", "open_store", "stored_identity"]
 
 
-def open_store(storage: str | os.PathLike[str] | None, identity: Identity) -> Store:
+def open_store(storage: str | os.PathLike[str] | None, identity: Identity) -> BaseStorage:
     if storage is None:
-        return Store()
-    from tuner.store.sql import SqlStore
+        return InMemoryStorage()
+    from tuner.store.sql import SqlStorage
 
-    return SqlStore(storage, identity)
+    return SqlStorage(storage, identity)
 
 
 def stored_identity(storage: str | os.PathLike[str] | None, name: str) -> Identity | None:

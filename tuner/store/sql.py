@@ -2,7 +2,6 @@
 
 import itertools
 import os
-import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -10,9 +9,10 @@ from typing import TypeVar
 
 from tuner.errors import InputError, RunError
 from tuner.store.anchor import StudyGoneError, anchor_study, save_into_renamed
+from tuner.store.base import BaseStorage
 from tuner.store.enqueued import ready_to_run
 from tuner.store.identity import Identity
-from tuner.store.memory import Store, refuse_if_told
+from tuner.store.memory import InMemoryStorage, refuse_if_told
 from tuner.store.opening import open_database
 from tuner.store.reading import read_state_and_owner, read_trials
 from tuner.store.writing import Writer
@@ -21,9 +21,10 @@ from tuner.trials import Constraints, State, Trial
 T = TypeVar("T")
 
 
-class SqlStore(Store):
+class SqlStorage(BaseStorage):
     def __init__(self, storage: str | os.PathLike[str], identity: Identity) -> None:
-        super().__init__()
+        self._cache = InMemoryStorage()  # the study as last read, and the clocks of our running trials
+        self.trials = self._cache.trials
         self._identity = identity
         self._ids: list[int] = []  # the database's ID of each trial
         self._foreign: set[int] = set()  # others' trials that were unfinished when last read
@@ -132,8 +133,7 @@ class SqlStore(Store):
             return None
         if self._owner is not None:
             self._foreign.discard(number)
-        self._began[number], self.trials[number] = time.monotonic(), trial
-        return trial
+        return self._cache.start(trial)
 
     def begin(self, draft: Trial, budget: float) -> Trial | None:
         known = len(self.trials)
@@ -150,7 +150,7 @@ class SqlStore(Store):
         if self._owner is None:
             self._foreign.add(len(self._ids))
         self._ids.append(trial_id)
-        return super().begin(draft, budget)
+        return self._cache.begin(draft, budget)
 
     def tell(self, result: Trial) -> Trial:
         number, trial_id, attempts = result.number, self._ids[result.number], itertools.count()
@@ -174,7 +174,7 @@ class SqlStore(Store):
 
         def write() -> list[Trial]:
             self._read_new()
-            new = self._numbered(finished, repeats and not next(attempts))
+            new = self._cache.numbered(finished, repeats and not next(attempts))
             for trial in new:
                 self._writer.finish(self._writer.add_trial(self._study.id, trial.number, trial, None), trial)
             return new
@@ -184,7 +184,7 @@ class SqlStore(Store):
         return new
 
     def finish(self, result: Trial) -> Trial:
-        result, number = super().finish(result), result.number
+        result, number = self._cache.finish(result), result.number
         trial_id = self._ids[number]
         self._results.append(result)
 
@@ -214,4 +214,4 @@ class SqlStore(Store):
             self._writer.set_constraints(self._ids[number], constraints)
 
         self._in_study(write, write=True)
-        return super().constrain(number, constraints)
+        return self._cache.constrain(number, constraints)
