@@ -172,19 +172,32 @@ def test_an_id_column_in_another_order_is_refused(ids):
         quick().fit([first, backwards])
     with pytest.raises(InputError, match="sort both"):
         imputer.transform([pl.from_pandas(first), pa.Table.from_pandas(backwards)])
-    imputer.transform([first, second[::-1]])
+    aligned = imputer.transform([first, second[::-1]])[1]
+    pd.testing.assert_frame_equal(aligned.sort_index(), imputer.transform([first, second])[1])
 
 
 def test_an_index_is_held_against_an_id_column():
     with pytest.raises(InputError, match="set_index"):
         quick().fit([GENES, PROTEINS[::-1].reset_index(names="patient")])
-    quick().fit([GENES, PROTEINS.reset_index(names="patient")])
+    genes, proteins = quick().fit_transform([GENES, PROTEINS.reset_index(names="patient")])
+    assert list(genes.index) == list(proteins["patient"]) == IDS
+    by_index = quick().fit_transform([GENES, PROTEINS])[1]
+    np.testing.assert_allclose(proteins[PROTEINS.columns], by_index)
 
 
 @pytest.mark.parametrize("measured", [GENES.round(), GENES.fillna(0).rank(method="first")])
 def test_measurements_of_the_same_name_are_no_ids(measured):
     views = [measured.reset_index(drop=True), measured[::-1].reset_index(drop=True)]
-    quick().fit(views).transform([views[0][:2], views[0][1::-1].reset_index(drop=True)])
+    swapped = [views[0][:2], views[0][1::-1].reset_index(drop=True)]
+    imputer = quick().fit(views)
+    # Views that share no name can only go by position.
+    apart = quick().fit([views[0], views[1].add_prefix("other_")])
+    for first, second in (views, swapped):
+        found = imputer.transform([first, second])
+        expected = apart.transform([first, second.add_prefix("other_")])
+        for given, filled, by_position in zip((first, second), found, expected, strict=True):
+            pd.testing.assert_frame_equal(filled.where(given.notna()), given)
+            np.testing.assert_allclose(filled, by_position, equal_nan=False)
 
 
 def test_columns_that_pass_through_may_be_left_out(oracle):

@@ -244,6 +244,8 @@ def test_show_takes_whatever_optuna_stores(tmp_path):
     rows = list(csv.DictReader(io.StringIO(cli("show", tmp_path, "--csv").stdout)))
     assert (float(rows[0]["values_1"]), rows[0]["value"], rows[1]["reason"]) == (2, "", "")
     cli("report", tmp_path)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "Study “pair”" in page and "Study “odd”" in page
 
 
 @pytest.mark.parametrize(
