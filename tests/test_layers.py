@@ -16,7 +16,7 @@ VIEWS = ["tuner.errors", "tuner.views", "tuner.runtime.progress"]
 ENGINE = [*BASICS, "tuner.optimizers", "tuner.store", "tuner.workers", "tuner.engine"]
 COLUMNS = [*VIEWS, "tuner.multiview.arrays", "tuner.multiview.columns"]
 VALIDATION = [*COLUMNS, *BASICS, "tuner.multiview.validation"]
-UNCERTAINTY = [*VALIDATION, "tuner.multiview.uncertainty"]
+UNCERTAINTY = [*VALIDATION, "tuner.multiview.dropout", "tuner.multiview.uncertainty"]
 MODEL = [*ENGINE, *VIEWS, "tuner.multiview"]
 MAY_IMPORT = {
     "solvers": [],
@@ -31,12 +31,13 @@ MAY_IMPORT = {
     "tuner.multiview.validation": VALIDATION,
     "tuner.multiview.latent": COLUMNS,
     "tuner.multiview.dropout": [*COLUMNS, "tuner.multiview.latent"],
-    "tuner.multiview.relations": VALIDATION,
+    "tuner.multiview.constraints": UNCERTAINTY,
     "tuner.multiview.uncertainty": UNCERTAINTY,
     "tuner.multiview.stages": [
         *UNCERTAINTY,
         "solvers",
         "tuner.engine",
+        "tuner.store.identity",
         "tuner.multiview.threads",
         "tuner.multiview.latent",
     ],

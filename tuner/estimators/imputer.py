@@ -30,10 +30,10 @@ from tuner.multiview.columns.encoding import Declared, Encoding
 from tuner.multiview.draws.completions import completions
 from tuner.multiview.factor_tables import factor_tables
 from tuner.multiview.fitting import fit_views
-from tuner.multiview.forecast import Forecast
-from tuner.multiview.saving import load_model, save_model
+from tuner.multiview.saving import as_record, from_record, load_model, save_model
 from tuner.multiview.settings import DEFAULT_OPTIMIZER, FitSettings
 from tuner.multiview.uncertainty.cautions import sample_warnings
+from tuner.multiview.uncertainty.forecast import Forecast
 from tuner.multiview.uncertainty.intervals import INTERVAL_LEVEL
 from tuner.optimizers import OptimizerLike
 from tuner.runtime.progress import showing_progress
@@ -265,7 +265,7 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return tables.interval_table(forecast, samples_of(given.frames), level)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model and its summary to a file that later releases open, unlike a pickle.
+        """Write the model and its summary to a file that later releases open, and that holds no code.
 
         Args:
             path: The file, by custom named *.npz. An earlier one is replaced whole.
@@ -300,6 +300,17 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         if notes.get("features"):
             imputer.feature_names_in_ = np.array(notes["features"], dtype=object)
         return imputer
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle holds the model in its saved format, so it does not depend on our private classes."""
+        state = dict(super().__getstate__())
+        return state | {"_model": as_record(self._model)} if "_model" in state else state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_model" in state:
+            header, arrays = state["_model"]
+            state = state | {"_model": from_record(header, arrays, "the pickled imputer")}
+        super().__setstate__(state)
 
     def _predict(self, X: Any) -> tuple[ViewList | SplitTable, Forecast]:
         check_is_fitted(self, "summary_")

@@ -14,6 +14,11 @@ _ROUNDING_NOISE = 1e-14  # relative to the column's largest value
 _STRIP_CELLS = 100_000
 
 
+def stored_as(*keys: str, **renamed: str) -> dict[str, str]:
+    """The field that each key of a saved model holds. To rename a field, write key="field"; keys never change."""
+    return {key: key for key in keys} | renamed
+
+
 def strips(shape: tuple[int, ...], cells: int = _STRIP_CELLS) -> list[slice]:
     """The first side of a matrix, cut so that work on each part needs only small temporaries."""
     length, step = shape[0], max(cells // max(shape[1], 1), 1)

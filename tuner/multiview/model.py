@@ -7,49 +7,52 @@ import numpy as np
 from tuner.multiview.arrays import Array
 from tuner.multiview.columns.encoding import Encoding
 from tuner.multiview.columns.matrix import Data
+from tuner.multiview.constraints.bounds import Bounds
+from tuner.multiview.constraints.relations import Relations
 from tuner.multiview.dropout.hints import Hints
 from tuner.multiview.dropout.selection import Selection
-from tuner.multiview.forecast import Forecast, Reading
-from tuner.multiview.stages.convex.fitted import ConvexModel
-from tuner.multiview.stages.stage import Stage
+from tuner.multiview.stages.pipeline import Pipeline
 from tuner.multiview.threads import threads_for
-from tuner.multiview.uncertainty.outliers import set_aside
+from tuner.multiview.uncertainty.forecast import Constraint, Forecast
+from tuner.multiview.uncertainty.intervals import Intervals
 from tuner.runtime.progress import tracked
 
 _CHUNK_CELLS = 1_000_000  # bounds the memory of a prediction
 
 
 @dataclass(frozen=True)
-class Refinement:
-    """What `auto` adds to the convex model."""
+class OutputTransform:
+    """From the stages' predictions, on the model's scale, to a forecast in the user's units."""
 
-    outlier_limits: Array  # a cell farther than this from the convex prediction is set aside
-    stages: list[Stage]
+    encoding: Encoding
+    intervals: Intervals
+    relations: Relations | None = None
 
-    def predict(self, data: Data, convex: Array) -> Array:
-        screened, predictions = set_aside(data, convex, self.outlier_limits), {"convex": convex}
-        for stage in self.stages:
-            predictions[stage.name] = stage.predict(screened, predictions)
-        return data.layout.as_probabilities(predictions[self.stages[-1].name])
+    @property
+    def constraints(self) -> list[Constraint]:
+        """A relation starts from possible values, and must not lead out of them."""
+        return [Bounds, self.relations, Bounds] if self.relations else [Bounds]
+
+    def forecast(self, data: Data, centres: Array, hints: Hints | None = None) -> Forecast:
+        return Forecast.of(self.encoding, self.intervals, data, centres, hints).under(self.constraints)
 
 
 @dataclass(frozen=True)
 class Model:
     name: str
-    convex: ConvexModel
-    refinement: Refinement | None
-    reading: Reading
+    pipeline: Pipeline
+    output: OutputTransform
     selection: Selection | None = None  # for cells that are censored, or missing for being low
 
     @property
     def encoding(self) -> Encoding:
-        return self.reading.encoding
+        return self.output.encoding
 
     def forecast(self, data: Data) -> Forecast:
         """`data` is in the user's units. Samples are independent."""
         scaled = self.encoding.to_model(data)
         centres = self.centres(scaled)
-        return self.reading.forecast(data, centres, self._hints(scaled, centres))
+        return self.output.forecast(data, centres, self._hints(scaled, centres))
 
     def _hints(self, scaled: Data, centres: Array) -> Hints | None:
         if self.selection:
@@ -60,7 +63,7 @@ class Model:
         # The fitted data had no limits, so these cells were predicted as holes.
         rows, columns = np.nonzero(scaled.censored)
         limits, (flat, one) = scaled.limits[rows, columns], (np.zeros(len(rows)), np.ones(len(rows)))
-        centre, spread = centres[rows, columns], self.reading.intervals.deviations[columns]
+        centre, spread = centres[rows, columns], self.output.intervals.deviations[columns]
         hints = Hints(rows, columns, flat, flat, flat, flat, one)
         return hints.with_limits(limits.sides, (limits.values - centre) / spread).in_units(centre, spread)
 
@@ -70,9 +73,7 @@ class Model:
         rows = np.flatnonzero(~scaled.observed.all(axis=1))
         step = max(_CHUNK_CELLS // scaled.values.shape[1], 1)
         for start in tracked(range(0, len(rows), step), "filling"):
-            chunk = scaled.rows(rows[start : start + step])
+            chunk = rows[start : start + step]
             with threads_for(len(rows) * scaled.values.shape[1]):
-                filled = self.convex.predict(chunk)
-                filled = self.refinement.predict(chunk, filled) if self.refinement else filled
-            predicted[rows[start : start + step]] = np.where(chunk.observed, chunk.values, filled)
+                predicted[chunk] = self.pipeline.predict(scaled.rows(chunk))
         return predicted

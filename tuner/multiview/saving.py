@@ -1,50 +1,52 @@
 """A model as one .npz file of plain arrays and JSON. Loading it runs no code.
 
-docs/formats.md describes the file. The tables here, and each part's own `stored`, map its keys to our fields, so
+docs/formats.md describes the file. Each part's own `stored` maps its keys to our fields, so
 that a field can be renamed freely. A key cannot.
 """
 
 import json
 import zipfile
 import zlib
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-import solvers
 from tuner.errors import InputError
 from tuner.files.atomic import replacing
 from tuner.multiview.arrays import Array
-from tuner.multiview.auto import STAGES
 from tuner.multiview.columns.column import Column
 from tuner.multiview.columns.encoding import Encoding
 from tuner.multiview.columns.kinds import KINDS
-from tuner.multiview.columns.matrix import Scaling
+from tuner.multiview.constraints.relations import Relations
 from tuner.multiview.dropout.selection import Selection
-from tuner.multiview.forecast import Reading
 from tuner.multiview.migrations import upgrade
-from tuner.multiview.model import Model, Refinement
-from tuner.multiview.relations.filling import Relations
-from tuner.multiview.stages.convex.fitted import ConvexModel
+from tuner.multiview.model import Model, OutputTransform
+from tuner.multiview.stages.pipeline import STAGES, Pipeline
 from tuner.multiview.uncertainty.intervals import Intervals
 
 FORMAT_VERSION = 2
 
-_SCALING = {"centre": "centre", "scale": "scale"}
-_PROJECTION = {"basis": "basis", "variances": "variances", "intercept": "intercept", "mu": "mu"}
-_CONVEX = {"weights": "weights", "sparse": "sparse"}
-_REFINEMENT = {"limits": "outlier_limits"}
+_LIMITS = "refinement.limits"
+
+
+def as_record(model: Model) -> tuple[dict[str, Any], dict[str, Array]]:
+    """The header and the arrays, which name none of our classes."""
+    columns = [column.as_json() for column in model.encoding.columns]
+    return {"format_version": FORMAT_VERSION, "name": model.name, "columns": columns}, _arrays_of(model)
+
+
+def from_record(header: dict[str, Any], arrays: dict[str, Array], source: object) -> Model:
+    if header["format_version"] > FORMAT_VERSION:
+        raise InputError(f"{source}: has format version {header['format_version']}; upgrade multiview-tuner")
+    upgrade(header, arrays)
+    return _model_from(header, arrays)
 
 
 def save_model(model: Model, path: Path, notes: dict[str, Any]) -> None:
     """`notes` is any JSON that the caller wants back."""
-    columns = [column.as_json() for column in model.encoding.columns]
-    header = {"format_version": FORMAT_VERSION, "name": model.name, "columns": columns, "notes": notes}
-    arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
-    for prefix, part, keys in _parts(model):
-        arrays |= {f"{prefix}.{key}": getattr(part, field) for key, field in keys.items()}
+    header, arrays = as_record(model)
+    arrays = {"header": np.frombuffer(json.dumps(header | {"notes": notes}).encode(), np.uint8)} | arrays
     # As np.savez_compressed writes it, but at the fastest level: numbers hardly compress better at another.
     with (
         replacing(path) as file,
@@ -58,14 +60,8 @@ def save_model(model: Model, path: Path, notes: dict[str, Any]) -> None:
 def load_model(path: Path) -> tuple[Model, dict[str, Any]]:
     try:
         with np.load(path, allow_pickle=False) as archive:
-            header = json.loads(archive["header"].tobytes())
-            if header["format_version"] > FORMAT_VERSION:
-                raise InputError(
-                    f"{path}: has format version {header['format_version']}; upgrade multiview-tuner"
-                )
-            arrays = dict(archive)
-        upgrade(header, arrays)
-        return _model_from(header, arrays), header["notes"]
+            header, arrays = json.loads(archive["header"].tobytes()), dict(archive)
+        return from_record(header, arrays, path), header["notes"]
     except FileNotFoundError:
         raise InputError(f"{path}: no such model; `tuner fit` writes it") from None
     except InputError:
@@ -76,43 +72,36 @@ def load_model(path: Path) -> tuple[Model, dict[str, Any]]:
         ) from None
 
 
-def _parts(model: Model) -> list[tuple[str, object, Mapping[str, str]]]:
-    parts: list[tuple[str, object, Mapping[str, str]]] = [
-        ("convex", model.convex, _CONVEX),
-        ("convex.scaling", model.convex.scaling, _SCALING),
-        ("convex.projection", model.convex.projection, _PROJECTION),
-        ("intervals", model.reading.intervals, Intervals.stored),
-    ]
-    if model.reading.relations:
-        parts.append(("relations", model.reading.relations, Relations.stored))
-    if model.selection:
-        parts.append(("selection", model.selection, Selection.stored))
-    if model.refinement:
-        parts.append(("refinement", model.refinement, _REFINEMENT))
-        parts += [(f"refinement.{stage.name}", stage, stage.stored) for stage in model.refinement.stages]
-    return parts
+def _arrays_of(model: Model) -> dict[str, Any]:
+    stages, output = model.pipeline.stages, model.output
+    parts: dict[str, Any] = {stage.prefix + stage.name: stage for stage in stages}
+    parts |= {"intervals": output.intervals, "relations": output.relations, "selection": model.selection}
+    arrays = {
+        f"{prefix}.{key}": np.asarray(getattr(part, field))
+        for prefix, part in parts.items()
+        if part is not None
+        for key, field in part.stored.items()
+    }
+    return arrays | ({_LIMITS: model.pipeline.outlier_limits} if len(stages) > 1 else {})
 
 
 def _model_from(header: dict[str, Any], arrays: dict[str, Array]) -> Model:
-    def fields(prefix: str, keys: Mapping[str, str]) -> dict[str, Any]:
-        found = {field: arrays[f"{prefix}.{key}"] for key, field in keys.items()}
-        return {field: array if array.ndim else array.item() for field, array in found.items()}
+    def part(prefix: str, kind: Any) -> Any:
+        found = {field: arrays[f"{prefix}.{key}"] for key, field in kind.stored.items()}
+        return kind(**{field: array if array.ndim else array.item() for field, array in found.items()})
 
-    convex = ConvexModel(
-        scaling=Scaling(**fields("convex.scaling", _SCALING)),
-        projection=solvers.Projection(**fields("convex.projection", _PROJECTION)),
-        **fields("convex", _CONVEX),
-    )
-    prefixes, refinement = {key.rpartition(".")[0] for key in arrays}, None
-    if header["name"] == "auto":
-        present = {prefix: stage for stage in STAGES if (prefix := f"refinement.{stage.name}") in prefixes}
-        stages = [stage(**fields(prefix, stage.stored)) for prefix, stage in present.items()]
-        refinement = Refinement(stages=stages, **fields("refinement", _REFINEMENT))
+    def optional(prefix: str, kind: Any) -> Any:
+        return part(prefix, kind) if any(key.startswith(f"{prefix}.") for key in arrays) else None
+
+    first, *later = STAGES
+    stages = [
+        part(first.name, first),
+        *filter(None, (optional(each.prefix + each.name, each) for each in later)),
+    ]
     encoding = Encoding([_column_from(column) for column in header["columns"]])
-    relations = Relations(**fields("relations", Relations.stored)) if "relations" in prefixes else None
-    reading = Reading(encoding, Intervals(**fields("intervals", Intervals.stored)), relations)
-    selection = Selection(**fields("selection", Selection.stored)) if "selection" in prefixes else None
-    return Model(header["name"], convex, refinement, reading, selection)
+    limits = arrays[_LIMITS] if len(stages) > 1 else np.full(len(encoding.layout.view), np.inf)
+    output = OutputTransform(encoding, part("intervals", Intervals), optional("relations", Relations))
+    return Model(header["name"], Pipeline(stages, limits), output, optional("selection", Selection))
 
 
 def _column_from(record: dict[str, Any]) -> Column:

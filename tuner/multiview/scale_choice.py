@@ -4,6 +4,8 @@ A quick Gaussian model predicts held-out cells both ways. The suggested scale st
 user's own units, for the column or for its view as a whole.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from tuner.multiview.arrays import Array, by_column, moments
@@ -11,7 +13,9 @@ from tuner.multiview.columns.encoding import Encoding
 from tuner.multiview.columns.matrix import Data
 from tuner.multiview.stages.covariance import Covariance
 from tuner.multiview.stages.factors import FactorModel
-from tuner.multiview.validation.folds import Validation
+from tuner.multiview.validation.folds import Folds
+from tuner.multiview.validation.scoring import Scorer
+from tuner.multiview.validation.splitter import Splitter
 
 _MOST_CELLS = 400_000  # of the matrix; more would not change the choice
 _FEWEST_ROWS = 200
@@ -19,18 +23,17 @@ _CLEAR_FOR_A_COLUMN, _CLEAR_FOR_A_VIEW = 2.5, 1.0  # standard errors; the first 
 _IN_NO_DOUBT = 30  # times its least value; an amount that spans so much has errors that grow with it
 
 
-def choose_scales(encoding: Encoding, known: Data, seed: int) -> Encoding:
+def choose_scales(encoding: Encoding, known: Data, splitter: Splitter) -> Encoding:
     doubtful = [index for index in encoding.scales if not _spans_magnitudes(known.values[:, index])]
     if not doubtful:
         return encoding
-    rows = np.random.default_rng(seed).permutation(len(known.values))[
-        : max(_MOST_CELLS // known.values.shape[1], _FEWEST_ROWS)
-    ]
-    validation = Validation(Data(known.values[rows], known.layout), None, seed)
+    n_rows = max(_MOST_CELLS // known.values.shape[1], _FEWEST_ROWS)
+    sample = replace(splitter.shuffled_sample(known, n_rows), limits=None)
+    folds = replace(splitter, n_folds=None, coarse=False).folds(sample)
     plain = encoding.with_scales(
         {index: scale for index, scale in encoding.scales.items() if index not in doubtful}
     )
-    gains, cells = _losses(plain, validation) - _losses(encoding, validation), validation.cells
+    gains, cells = _losses(plain, folds) - _losses(encoding, folds), folds.cells
     in_doubt, places = np.isin(cells.columns, doubtful), by_column(cells.columns)
     views = known.layout.view
     worse = {
@@ -55,25 +58,25 @@ def _spans_magnitudes(values: Array) -> bool:
     return bool(0 < _IN_NO_DOUBT * low < high)
 
 
-def _losses(encoding: Encoding, validation: Validation) -> Array:
-    stage = Covariance if Covariance.suits(*validation.data.values.shape) else FactorModel
-    folds = []
-    for fold in range(len(validation.folds)):
-        data = encoding.to_model(validation.training(fold))
+def _losses(encoding: Encoding, folds: Folds) -> Array:
+    stage = Covariance if Covariance.suits(folds.data) else FactorModel
+    matrices = []
+    for fold in range(len(folds)):
+        data = encoding.to_model(folds.training(fold))
         start = np.where(data.observed, data.values, moments(data.values)[0])
-        folds.append(
+        matrices.append(
             data.layout.as_probabilities(
                 stage.fit(data, start, stage.ladder[0]).conditional_means(data, rough=True)
             )
         )
-    cells, centres = validation.cells, validation.pick(folds)
-    residuals = encoding.to_model(validation.data).values[cells.rows, cells.columns] - centres
+    cells, centres = folds.cells, folds.pick(matrices)
+    residuals = encoding.to_model(folds.data).values[cells.rows, cells.columns] - centres
     spread = np.sqrt(np.bincount(cells.columns, residuals**2) / np.maximum(np.bincount(cells.columns), 1))[
         cells.columns
     ]
     # The mean of the values one deviation either side stands for the expected value.
     expected = encoding.from_model(cells.columns, centres[:, None] + np.outer(spread, [-1, 1])).mean(axis=1)
-    return validation.scorer.cell_losses(cells, expected)
+    return Scorer(folds.data).cell_losses(cells, expected)
 
 
 def _is_clearly_negative(gains: Array, standard_errors: float) -> bool:

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from tuner.multiview.arrays import Array, by_column, strips
+from tuner.multiview.columns.cells import Cells
 from tuner.multiview.columns.encoding import Encoding
 from tuner.multiview.fitting import Fit
-from tuner.multiview.forecast import Forecast
+from tuner.multiview.uncertainty.forecast import Forecast
 from tuner.multiview.uncertainty.suspects import followed_extremes, surprises
 from tuner.views import Frames, samples_of
 
@@ -33,7 +34,7 @@ def _cells_in(mask: Array, part: slice, columns: Array) -> tuple[Array, Array]:
 
 def probability_table(forecast: Forecast, samples: pd.Index, part: slice = slice(None)) -> pd.DataFrame:
     """Each filled label cell: a row for the second level of a binary column, or one for every category."""
-    data, encoding = forecast.data, forecast.reading.encoding
+    data, encoding = forecast.data, forecast.encoding
     rows, columns = _cells_in(forecast.unknown, part, data.layout.probabilities)
     level = encoding.matrix_levels[columns]
     return _cells(
@@ -50,16 +51,14 @@ def interval_table(
     forecast: Forecast, samples: pd.Index, level: float, rounded: bool = False, part: slice = slice(None)
 ) -> pd.DataFrame:
     """If `rounded`, the values are those that files get, such as whole numbers."""
-    data, encoding = forecast.data, forecast.reading.encoding
+    data, encoding = forecast.data, forecast.encoding
     rows, columns = _cells_in(forecast.unknown, part, data.layout.numbers)
-    value, (lower, upper) = (
-        forecast.values[rows, columns].astype(np.float64),
-        forecast.bounds(rows, columns, level),
-    )
+    value = forecast.values[rows, columns].astype(np.float64)
+    lower, upper = forecast.bounds(rows, columns, level)
     stepped = np.flatnonzero(encoding.is_discrete[columns] & rounded)
     for index, chosen in by_column(columns[stepped]).items():
         value[stepped[chosen]] = encoding.numeric[index].domain.nearest(value[stepped[chosen]])
-    value = np.clip(value, *encoding.range_of(data, rows, columns))
+    value = forecast.clip(Cells(rows, columns), value)
     bounds = {"lower": np.minimum(lower, value), "upper": np.maximum(upper, value)}
     return _cells(encoding, samples, rows, columns, value=value, **bounds)
 
@@ -90,7 +89,7 @@ def _expected_values(fit: Fit) -> Array:
     expected, data, held_out = fit.convex.predictions(), fit.scaled, fit.held_out.cells
     is_doubtful = followed_extremes(data, expected)
     is_doubtful[held_out.rows, held_out.columns] = False
-    expected[held_out.rows, held_out.columns] = fit.held_out_centres
+    expected[held_out.rows, held_out.columns] = fit.held_out.centres
     for turn in range(_TURNS):
         hidden = is_doubtful & (np.arange(is_doubtful.shape[1]) % _TURNS == turn)
         if len(rows := np.flatnonzero(hidden.any(axis=1))):

@@ -12,8 +12,8 @@ from tuner.files.options import ReadOptions
 from tuner.files.writing import write_frame
 from tuner.multiview.columns.encoding import Encoding
 from tuner.multiview.settings import DEFAULT_OPTIMIZER, FitSettings
-from tuner.multiview.validation.errors import Answers, Errors, errors_by_view
-from tuner.multiview.validation.scoring import Cells
+from tuner.multiview.validation.errors import Errors, HeldOutPredictions, errors_by_view
+from tuner.multiview.validation.folds import HeldOutCells
 from tuner.views import Frames
 from tuner.workflows.fit import Say, fit_files
 
@@ -56,5 +56,6 @@ def with_holes(views: dict[str, pd.DataFrame], share: float) -> dict[str, pd.Dat
 def _errors_against(truth: Frames, given: Frames, completed: Frames) -> Errors:
     encoding = Encoding.infer(truth)
     data = encoding.encode(truth)
-    cells = Cells.of(data, ~encoding.encode(given).observed)
-    return errors_by_view(data, Answers(cells, cells.pick(encoding.encode(completed).values)))
+    cells = HeldOutCells.of(data, ~encoding.encode(given).observed)
+    predicted = cells.pick(encoding.encode(completed).values)
+    return errors_by_view(data, HeldOutPredictions(cells, predicted, predicted))

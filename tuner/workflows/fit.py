@@ -20,9 +20,9 @@ from tuner.multiview.columns.encoding import Encoding
 from tuner.multiview.columns.numeric import Numeric
 from tuner.multiview.factor_tables import factor_tables
 from tuner.multiview.fitting import fit_views
-from tuner.multiview.forecast import Forecast
 from tuner.multiview.saving import save_model
 from tuner.multiview.settings import FitSettings
+from tuner.multiview.uncertainty.forecast import Forecast
 from tuner.multiview.uncertainty.intervals import INTERVAL_LEVEL
 from tuner.report.evidence import SUMMARY_FILE, SUMMARY_VERSION, save_evidence
 from tuner.report.pictures import before_and_after

@@ -10,12 +10,13 @@ import pytest
 
 from tests.helpers import hide, make_frames
 from tuner import MultiViewImputer
-from tuner.multiview.auto import STAGES
 from tuner.multiview.columns.domain import Domain
 from tuner.multiview.columns.kinds import KINDS
 from tuner.multiview.columns.numeric import Numeric
 from tuner.multiview.columns.scales import Scale
-from tuner.multiview.stages.stage import Stage, TunedStage
+from tuner.multiview.stages.pipeline import STAGES
+from tuner.multiview.stages.stack import Stack
+from tuner.multiview.stages.stage import OutOfFold, Stage, TunedStage
 
 PAGE = (Path(__file__).parents[3] / "docs/architecture.md").read_text()
 
@@ -24,7 +25,9 @@ PAGE = (Path(__file__).parents[3] / "docs/architecture.md").read_text()
 def add():
     def add(heading, name, registry, index):
         code = re.search(rf"## {heading}\n.*?\n\n(    .*?)\n\n\S", PAGE, re.DOTALL)[1]
-        names = {each.__name__: each for each in (dataclass, Domain, Numeric, Scale, Stage, TunedStage)}
+        names = {
+            each.__name__: each for each in (dataclass, Domain, Numeric, OutOfFold, Scale, Stage, TunedStage)
+        }
         names |= {"np": np, "Array": np.ndarray}
         exec(textwrap.dedent(code), names)
         registry.insert(index, names[name])
@@ -54,8 +57,14 @@ def test_a_kind_of_column_is_one_class_and_a_line(add, tmp_path):
     np.testing.assert_allclose(imputer.intervals(np.exp(logs))[list(expected)], expected, rtol=1e-3)
 
 
-def test_a_stage_is_one_class_and_a_line(add, tmp_path):
-    add("A new stage", "Medians", STAGES, 0)
+def test_a_stage_is_one_class_and_two_lines(add, monkeypatch, tmp_path):
+    add("A new stage", "Medians", STAGES, STAGES.index(Stack))
+    monkeypatch.setattr(Stack, "inputs", (*Stack.inputs, "medians"))
     stages = fitted_and_loaded(hide(make_frames())["genes"], tmp_path).summary_["stages"]
     assert stages["medians"]["view_losses"]["table"] == pytest.approx(1, abs=0.1)
-    assert "medians" in stages["blend"]["weights"] and stages["blend"]["view_losses"]["table"] < 0.3
+    assert "medians" in stages["stack"]["weights"] and stages["stack"]["view_losses"]["table"] < 0.3
+
+
+def test_every_stage_comes_after_its_inputs():
+    for index, stage in enumerate(STAGES):
+        assert set(stage.inputs) <= {earlier.name for earlier in STAGES[:index]}

@@ -14,9 +14,8 @@ from tuner.multiview import arrays
 from tuner.multiview.columns.encoding import Encoding
 from tuner.multiview.columns.matrix import Data, Layout
 from tuner.multiview.stages.convex.penalties import PenaltySpace
-from tuner.multiview.validation.folds import Validation
-from tuner.multiview.validation.matrices import FoldMatrices
-from tuner.multiview.validation.sampling import pilot_sample, tuning_rows
+from tuner.multiview.validation.objective import FoldMatrices
+from tuner.multiview.validation.splitter import Splitter
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -27,14 +26,14 @@ def as_if_large(monkeypatch):
         for name, value in {
             "columns.matrix.LARGE_CELLS": 20_000,
             "columns.encoding.LARGE_CELLS": 1000,
-            "validation.matrices.LARGE_CELLS": 20_000,
-            "validation.sampling._TUNING_CELLS": 24_000,
+            "validation.objective.LARGE_CELLS": 20_000,
+            "plan._TUNING_CELLS": 24_000,
             "validation.sampling._PILOT_CELLS": (8000, 9000),
             "validation.sampling._FEWEST_COLUMNS": 10,
-            "validation.folds._MOST_CELLS": 3000,
-            "validation.folds._FEWEST_ROWS": 120,
-            "validation.folds._ENOUGH_CELLS": 1000,
-            "validation.folds._ENOUGH_CELLS_IN_HASTE": 150,
+            "validation.sampling._MOST_CELLS": 3000,
+            "validation.sampling._FEWEST_ROWS": 120,
+            "validation.splitter._ENOUGH_CELLS": 1000,
+            "validation.splitter._ENOUGH_COARSE_CELLS": 150,
         }.items():
             monkeypatch.setattr(f"tuner.multiview.{name}", value)
 
@@ -153,7 +152,7 @@ def test_a_large_fit_resumes_and_a_given_budget_runs_at_full_size(as_if_large, t
 def test_a_study_of_the_first_release_is_kept_beside_the_new_one(as_if_large, monkeypatch, tmp_path):
     given, path = hidden(factor_views(3000, (14, 6))), tmp_path / "study.db"
     with monkeypatch.context() as then:
-        then.setattr("tuner.multiview.succession._MARK", {})
+        then.setattr("tuner.multiview.stages.convex.succession._MARK", {})
         MultiViewImputer("J00", storage=path, n_trials=2, random_state=0).fit(given)
     as_if_large()
     with pytest.warns(UserWarning, match="went on in 'study-2'"):
@@ -166,14 +165,14 @@ def test_samples_hold_a_rare_columns_cells_and_whole_categories(as_if_large):
     views = factor_views(3000, (14,))
     views["v0"].loc[50:, 0] = np.nan
     data = Encoding.infer(views).encode(views)
-    assert set(range(50)) <= set(rows := tuning_rows(data, seed=0)) and len(rows) < 1800
+    assert set(range(50)) <= set(rows := Splitter(max_rows=1700).split(data).rows) and len(rows) < 1800
 
     random = np.random.default_rng(0)
     views = {
         "labels": pd.DataFrame(random.choice(["a", "b", "c"], size=(60, 300))),
         "few": factor_views(60, (5,))["v0"],
     }
-    sample = pilot_sample(Encoding.infer(views).encode(views), seed=0)
+    sample = Splitter().pilot_sample(Encoding.infer(views).encode(views))
     assert np.bincount(sample.layout.view)[1] == 5 and sample.values.shape[1] < 200
     assert all((sample.values[:, span].sum(axis=1) == 1).all() for span in sample.layout.one_hot)
 
@@ -181,8 +180,8 @@ def test_samples_hold_a_rare_columns_cells_and_whole_categories(as_if_large):
 def test_cells_that_are_not_scored_are_still_hidden(as_if_large):
     as_if_large()
     views = factor_views(300, (200, 3))
-    validation = Validation(Encoding.infer(views).encode(views), None, seed=0)
-    cells, holes = validation.folds[0], ~validation.training(0).observed
+    folds = Splitter(coarse=True).folds(Encoding.infer(views).encode(views))
+    cells, holes = folds.held_out[0], ~folds.training(0).observed
     assert holes.mean() == pytest.approx(0.2, abs=0.01) and holes[cells.rows, cells.columns].all()
     assert np.sum(cells.columns < 200) < 0.5 * holes[:, :200].sum()
     assert np.sum(cells.columns >= 200) == holes[:, 200:].sum()
@@ -234,10 +233,10 @@ def test_the_search_ends_when_trials_no_longer_pay_unless_there_is_a_budget_or_o
 
 
 def test_a_small_view_keeps_its_held_out_cells_when_a_large_one_is_thinned(monkeypatch):
-    monkeypatch.setattr("tuner.multiview.validation.folds._MOST_CELLS", 100_000)
+    monkeypatch.setattr("tuner.multiview.validation.sampling._MOST_CELLS", 100_000)
     values, view = np.random.default_rng(0).normal(size=(4000, 300)), np.repeat([0, 1], [270, 30])
     data = Data(values, Layout(["large", "small"], view, np.arange(300), np.full(300, "squared")))
-    (cells,) = Validation(data, None, 0).folds
+    (cells,) = Splitter(coarse=True).folds(data).held_out
     large, small = np.bincount(view[cells.columns])
     assert small == pytest.approx(4000 * 30 / 5, rel=0.02)
     assert large == pytest.approx(90_000, rel=0.1)

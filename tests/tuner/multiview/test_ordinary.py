@@ -6,7 +6,7 @@ import pytest
 from scipy.special import expit, softmax
 
 from tuner import MultiViewImputer
-from tuner.multiview.relations.filling import Relations
+from tuner.multiview.constraints.relations import Relations
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -90,7 +90,7 @@ def test_a_relation_that_spoils_a_members_held_out_cells_is_dropped(monkeypatch)
     truth = np.c_[parts, parts[:, 0] + parts[:, 1], parts[:, 2] + (flag > 1), flag]
     coefficients = np.array([[1, 1, 0, -1, 0, 0], [0, 0, 1, 0, -1, 0.03]])
     found = Relations(np.arange(6), np.ones(6), coefficients, np.array([0, 0.009]), np.full(2, 1e-12))
-    monkeypatch.setattr("tuner.multiview.tuning.find_relations", lambda *_: found)
+    monkeypatch.setattr("tuner.multiview.held_out.find_relations", lambda *_: found)
     imputer = quick()
     filled = imputer.fit_transform(np.where(rng.random(truth.shape) < 0.2, np.nan, truth))
     assert imputer.summary_["relations"] == [["0", "1", "3"]]

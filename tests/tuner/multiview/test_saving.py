@@ -1,9 +1,11 @@
+import pickle
 import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from tests.helpers import hide, make_frames
 from tuner import MultiViewImputer
 
 ROOT = Path(__file__).parents[3]
@@ -34,3 +36,15 @@ def test_a_model_of_format_version_2_predicts_as_it_did():
     given, expected = (pd.read_csv(FIXTURES / f"model-v2-{name}.csv") for name in ("input", "intervals"))
     found = MultiViewImputer.load(FIXTURES / "model-v2.npz").intervals(given)
     pd.testing.assert_frame_equal(found, expected, check_dtype=False, rtol=1e-4)
+
+
+def test_a_pickle_names_no_module_of_ours_but_the_imputers():
+    given = hide(make_frames())
+    given["labels"]["size"] = pd.cut(given["genes"]["g0"], 3)  # levels that JSON cannot hold
+    imputer = MultiViewImputer(n_trials=2, random_state=0).fit(given)
+    pickled = pickle.dumps(imputer)
+    assert set(re.findall(rb"\b(?:tuner|solvers)\.[a-z_.]+", pickled)) == {b"tuner.estimators.imputer"}
+    again = pickle.loads(pickled)
+    for view, filled in imputer.transform(given).items():
+        pd.testing.assert_frame_equal(again.transform(given)[view], filled)
+    assert again.intervals(given).equals(imputer.intervals(given)) and again.summary_ == imputer.summary_

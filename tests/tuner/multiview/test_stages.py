@@ -37,7 +37,7 @@ def test_a_gaussian_stage_comes_close_to_the_true_models_predictions(stage, sett
     data, truth, ideal, _ = gaussian(*shape, rank=3)
     left, values, right = np.linalg.svd(np.nan_to_num(data.values - 3), full_matrices=False)
     model = stage.fit(data, 3 + left[:, :3] * values[:3] @ right[:3], setting)
-    assert error(model.predict(data), truth, data.values) < 1.08 * error(ideal, truth, data.values)
+    assert error(model.conditional_means(data), truth, data.values) < 1.08 * error(ideal, truth, data.values)
 
 
 def test_the_averaged_e_step_matches_the_sample_by_sample_one():

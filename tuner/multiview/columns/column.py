@@ -144,7 +144,7 @@ class Column(Place, ABC):
         """What the user should know of the column that was fitted."""
         return None
 
-    def doubt(self, cells: pd.Series) -> str | None:
+    def caution_for_new(self, cells: pd.Series) -> str | None:
         """What the user should know of these cells of new samples."""
         return None
 

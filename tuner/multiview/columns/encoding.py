@@ -110,10 +110,8 @@ class Encoding:
                     if limits is None
                     else limits
                 )
-                limits.sides[:, span.start], limits.values[:, span.start] = (
-                    own.sides,
-                    np.where(own.sides, own.values, 0),
-                )
+                limits.sides[:, span.start] = own.sides
+                limits.values[:, span.start] = np.where(own.sides, own.values, 0)
         if np.isinf(values).any():
             row, index = np.argwhere(np.isinf(values))[0]
             column = self.modelled[self.layout.source[index]]
@@ -159,10 +157,8 @@ class Encoding:
         for index, column in self.numeric.items():
             if data.limits is not None and data.limits.sides[:, index].any():
                 continue
-            profile, kind = (
-                Profile.of(column, pd.Series(data.values[:, index])),
-                declared.get((column.view, column.name)),
-            )
+            profile = Profile.of(column, pd.Series(data.values[:, index]))
+            kind = declared.get((column.view, column.name))
             learned = recognise(profile, kind) if kind else recognise_numbers(profile)
             changed[column] = (
                 learned if isinstance(learned, Numeric) else replace(column, domain=Domain(), scale=Scale())

@@ -23,7 +23,7 @@ class Labels(Column):
     def likeliest(self, probabilities: Array) -> Array:
         """For each sample, an index into `levels`."""
 
-    def doubt(self, cells: pd.Series) -> str | None:
+    def caution_for_new(self, cells: pd.Series) -> str | None:
         unknown = cells[cells.notna().to_numpy() & np.isnan(self.encode(cells)).any(axis=1)].unique()
         return (
             f"values unknown to the model are kept but not used: {listing(unknown)}" if len(unknown) else None

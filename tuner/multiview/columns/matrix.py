@@ -12,6 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from tuner.multiview.arrays import LARGE_CELLS, Array, moments, strips
+from tuner.multiview.columns.cells import Cells
 from tuner.multiview.columns.limits import Limits
 
 _LEAST_PROBABILITY = 1e-4  # so that no label is called impossible, and levels can be rescaled to sum to one
@@ -83,6 +84,10 @@ class Layout:
     def one_hot(self) -> list[slice]:
         return [span for span in self.spans if span.stop > span.start + 1]
 
+    def means_by_view(self, values: Array) -> dict[str, float]:
+        """Of a number for each matrix column."""
+        return {name: float(values[view].mean()) for name, view in zip(self.names, self.slices, strict=True)}
+
     def as_probabilities(self, predicted: Array) -> Array:
         """In place: probabilities between zero and one, and each categorical column's summing to one."""
         for run in self.runs_of_probabilities:
@@ -131,6 +136,12 @@ class Data:
 
     def without(self, cells: Array) -> "Data":
         return replace(self, values=np.where(cells, np.nan, self.values))
+
+    def completed(self, cells: Cells, predicted: Array) -> Array:
+        """A copy of the matrix with these cells set."""
+        values = self.values.copy()
+        values[cells.index] = predicted
+        return values
 
     def lacks_view(self) -> Array:
         """Samples × views."""

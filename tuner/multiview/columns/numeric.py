@@ -53,12 +53,10 @@ class Numeric(Column):
     def on_scale(self, scale: Scale) -> Self:
         return replace(self, scale=scale)
 
-    def doubt(self, cells: pd.Series) -> str | None:
+    def caution_for_new(self, cells: pd.Series) -> str | None:
         numbers = self._numbers(cells)
-        values, (least, greatest) = (
-            self.scale.to_model(numbers),
-            self.scale.to_model(np.array([self.least, self.greatest])),
-        )
+        values = self.scale.to_model(numbers)
+        least, greatest = self.scale.to_model(np.array([self.least, self.greatest]))
         width, raw_width = greatest - least, self.greatest - self.least
         is_far = (
             (values < least - width)

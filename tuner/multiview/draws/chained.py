@@ -9,7 +9,7 @@ import numpy as np
 from tuner.multiview.arrays import Array, moments
 from tuner.multiview.columns.matrix import Data
 from tuner.multiview.draws.equation import Equation
-from tuner.multiview.forecast import Forecast
+from tuner.multiview.uncertainty.forecast import Forecast
 
 _SWEEPS = 3  # the start is already a draw, and from much the same distribution
 _MOST_COLUMNS = 150
@@ -20,20 +20,18 @@ _HEAP = 0.05  # of a column's cells at one value, such as zero
 
 
 class Chain:
-    def __init__(self, forecast: Forecast, start: Array, random: np.random.Generator) -> None:
-        self._encoding, self._random, layout = forecast.reading.encoding, random, forecast.data.layout
+    def __init__(self, forecast: Forecast, holes: Array, start: Array, random: np.random.Generator) -> None:
+        self._encoding, self._random, layout = forecast.encoding, random, forecast.data.layout
         self._scaled = np.array(list(self._encoding.scales), dtype=np.intp)
         self._mean, self._deviation = moments(self._on_both_scales(start))
         self._heaps = {index: _heaps(forecast.data.values[:, index]) for index in self._encoding.numeric}
-        table, width, holes = self._table(start), start.shape[1], _free_holes(forecast)
+        table, width = self._table(start), start.shape[1]
         self._equations = []
         for span in layout.spans if width <= _MOST_COLUMNS else []:
             own = holes[:, span.start]
             if own.any() and (~own).sum() >= max(_FEWEST_CELLS, _CELLS_AN_INPUT * width):
-                others, extras = (
-                    np.delete(np.arange(width), span),
-                    width + np.flatnonzero(self._scaled != span.start),
-                )
+                others = np.delete(np.arange(width), span)
+                extras = width + np.flatnonzero(self._scaled != span.start)
                 self._equations += (
                     [Equation.chosen(table, span, own, others, extras, random)] if len(others) else []
                 )
@@ -72,16 +70,6 @@ class Chain:
 
     def _table(self, values: Array) -> Array:
         return (self._on_both_scales(values) - self._mean) / self._deviation
-
-
-def _free_holes(forecast: Forecast) -> Array:
-    """Not those that a hint or a relation speaks of, since the regressions know of neither."""
-    holes = forecast.unknown.copy()
-    if forecast.hints is not None:
-        holes[forecast.hints.rows, forecast.hints.columns] = False
-    if forecast.reading.relations:
-        holes[:, forecast.reading.relations.columns] = False
-    return holes
 
 
 def _heaps(values: Array) -> Array:

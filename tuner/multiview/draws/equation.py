@@ -80,16 +80,14 @@ class Equation:
         unfitted = np.maximum(1 - weights * np.einsum("ij,ij->i", x @ inverse, x), 0.05)[:, None]
         places, wanted = predicted[known], predicted[self.holes]
         if len(self.tree_inputs):
-            honest = predicted.copy()
-            honest[known] = y - residuals / unfitted  # made without the row, as a hole's is
+            left_out = predicted.copy()
+            left_out[known] = y - residuals / unfitted  # made without the row, as a hole's is
             targets = np.hstack([_with_sizes(residuals), copied[known]])
             leaves = _APART * self._leaves(
-                np.hstack([table[:, self.tree_inputs], honest]), targets, weights, random
+                np.hstack([table[:, self.tree_inputs], left_out]), targets, weights, random
             )
-            places, wanted = (
-                np.column_stack([places, leaves[known]]),
-                np.column_stack([wanted, leaves[self.holes]]),
-            )
+            places = np.column_stack([places, leaves[known]])
+            wanted = np.column_stack([wanted, leaves[self.holes]])
         distances, near = KDTree(places).query(wanted, _DONORS)
         bids = np.log(weights[near]) + random.gumbel(size=near.shape) - _APART * (distances > _APART / 2)
         chosen = near[np.arange(len(near)), bids.argmax(axis=1)]
@@ -111,11 +109,9 @@ def _forward_selection(inputs: Array, candidates: Array, wanted: Array) -> tuple
     """Which candidates explain more than the best of so many would by chance, and what is then left."""
     both = np.hstack([wanted, candidates])
     both -= inputs @ np.linalg.solve(inputs.T @ inputs + _RIDGE * np.eye(inputs.shape[1]), inputs.T @ both)
-    left, rest, taken = (
-        both[:, : wanted.shape[1]],
-        both[:, wanted.shape[1] :],
-        np.zeros(candidates.shape[1], bool),
-    )
+    left = both[:, : wanted.shape[1]]
+    rest = both[:, wanted.shape[1] :]
+    taken = np.zeros(candidates.shape[1], bool)
     for _ in range(min(_MOST_TERMS, len(taken))):
         # The variance is a sandwich's, so that a few extreme rows do not choose a term.
         evidence = (np.square(rest.T @ left) / (np.square(rest).T @ np.square(left) + 1e-3)).sum(axis=1)

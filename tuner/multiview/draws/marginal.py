@@ -8,11 +8,11 @@ from scipy.special import ndtr
 from tuner.multiview.arrays import Array
 from tuner.multiview.columns.matrix import Data
 from tuner.multiview.dropout.selection import Selection
-from tuner.multiview.forecast import Forecast
 from tuner.multiview.model import Model
 from tuner.multiview.stages.covariance import Covariance
 from tuner.multiview.stages.factors import FactorModel
 from tuner.multiview.stages.gaussian import GaussianStage
+from tuner.multiview.uncertainty.forecast import Forecast
 
 _FEWEST_SIMULATIONS = 20  # they also give each cell's deviation
 _LEAST_OBSERVED = 0.2  # the share of a column that is taken to have been fitted
@@ -73,11 +73,7 @@ def _normal_scores(
 def _gaussian_of(model: Model, forecast: Forecast, n_fitted: int) -> GaussianStage:
     """The factor stage is tuned for its means, and passes common variance off as noise. So with enough samples at
     hand, and for the paper's models, a Bayesian factor model is fitted in its place."""
-    stages = [
-        each
-        for each in (model.refinement.stages if model.refinement else [])
-        if isinstance(each, GaussianStage)
-    ]
+    stages = [stage for stage in model.pipeline.stages if isinstance(stage, GaussianStage)]
     if stages and (isinstance(stages[0], Covariance) or len(forecast.values) < n_fitted / 2):
         return stages[0]
     own = model.selection or Selection.fit(model.encoding.to_model(forecast.data), [])

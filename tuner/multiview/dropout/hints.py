@@ -41,7 +41,7 @@ class Hints:
         return found, self[places[found]]
 
     def with_limits(self, sides: Array, limits: Array) -> Self:
-        """A limit is the steepest of curves."""
+        """A limit is a step function, which a dropout curve of a very large slope stands in for."""
         return replace(
             self,
             offsets=np.where(sides, -sides * _HARD * limits, self.offsets),

@@ -5,11 +5,11 @@ expectation propagation: Minka, "Expectation Propagation for Approximate Bayesia
 """
 
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 
-from tuner.multiview.arrays import Array, moments
+from tuner.multiview.arrays import Array, moments, stored_as
 from tuner.multiview.columns.matrix import Data
 from tuner.multiview.dropout.curves import Curve, Evidence
 from tuner.multiview.dropout.hints import Hints
@@ -33,23 +33,23 @@ class Selection:
     centre: Array
     scale: Array
     loadings: Array  # columns × (factors, and the intercept)
-    doubt: Array  # their posterior variances
+    loading_variance: Array  # their posterior variances
     noise: Array
     # Each column's curve. A slope of zero means that its holes are taken as random.
     offsets: Array
     slopes: Array
     at_random: Array
 
-    stored: ClassVar = {
-        "centre": "centre",
-        "scale": "scale",
-        "loadings": "loadings",
-        "doubt": "doubt",
-        "noise": "noise",
-        "offsets": "offsets",
-        "slopes": "slopes",
-        "random": "at_random",
-    }
+    stored = stored_as(
+        "centre",
+        "scale",
+        "loadings",
+        "noise",
+        "offsets",
+        "slopes",
+        doubt="loading_variance",
+        random="at_random",
+    )
 
     @classmethod
     def fit(cls, data: Data, low_views: list[int]) -> Self:
@@ -70,26 +70,29 @@ class Selection:
             messages = _with_sites(values, model.noise, sites)
             loadings = posterior.loadings_given(scores, messages, variances)
             scores, loadings = posterior.tidied(posterior.scores_given(loadings, messages), loadings, views)
-            variances, (means, doubt) = (
-                posterior.relevance(loadings, views),
-                posterior.noiseless(scores, loadings),
-            )
-            errors, (means, doubt) = np.square(values - means) + doubt, _cavity(means, doubt, sites)
+            variances = posterior.relevance(loadings, views)
+            means, mean_variance = posterior.noiseless(scores, loadings)
+            errors = np.square(values - means) + mean_variance
+            means, mean_variance = _cavity(means, mean_variance, sites)
             if iteration % _CURVE_EVERY == 0:
-                seen = np.where(droppable, means, values), np.where(droppable, doubt + model.noise, 0)
+                seen = np.where(droppable, means, values), np.where(droppable, mean_variance + model.noise, 0)
                 curves = [
                     _refitted(each, droppable, *seen, place)
                     for each, place in zip(curves, places, strict=True)
                 ]
                 model = model._with_curves([each[0] for each in curves], places)
-            hints = model._hints(data, means, doubt)
+            hints = model._hints(data, means, mean_variance)
             sites, errors[hints.rows, hints.columns] = _updated(sites, hints, model.noise)
             model = replace(model, noise=posterior.noise_from(errors, ~np.isnan(errors), views))
-        return replace(model, loadings=loadings.means, doubt=np.einsum("jkk->jk", loadings.covariances))
+        return replace(
+            model, loadings=loadings.means, loading_variance=np.einsum("jkk->jk", loadings.covariances)
+        )
 
     def hints(self, data: Data) -> Hints:
         """Of the samples' low and censored cells, on the model's scale. Samples are independent."""
-        loadings = Side(self.loadings, self.doubt[:, :, None] * np.eye(self.doubt.shape[1]))
+        loadings = Side(
+            self.loadings, self.loading_variance[:, :, None] * np.eye(self.loading_variance.shape[1])
+        )
         step, parts = min(max(_CELLS_AT_ONCE // len(self.noise), 1), _MOST_SAMPLES), []
         for start in range(0, len(data.values), step):
             chunk = data.rows(slice(start, start + step))
@@ -106,11 +109,11 @@ class Selection:
         values = np.clip((data.values - self.centre) / self.scale, -_FARTHEST, _FARTHEST)
         return np.where(data.exact, values, np.nan)
 
-    def _hints(self, data: Data, means: Array, doubt: Array) -> Hints:
+    def _hints(self, data: Data, means: Array, mean_variance: Array) -> Hints:
         """A sample that lacks a whole low view was not measured, so its hints are flat."""
         rows, columns = np.nonzero(data.censored | (~data.exact & (self.slopes > 0)))
         slopes = self.slopes[columns] * _droppable(data)[rows, columns]
-        guess = means[rows, columns], doubt[rows, columns] + self.noise[columns]
+        guess = means[rows, columns], mean_variance[rows, columns] + self.noise[columns]
         hints = Hints(
             rows, columns, self.offsets[columns] * (slopes > 0), slopes, self.at_random[columns], *guess
         )
@@ -122,11 +125,9 @@ class Selection:
     def _with_curves(self, curves: list[Curve], places: list[tuple[Array, ...]]) -> Self:
         offsets, slopes, at_random = np.zeros((3, len(self.noise)))
         for curve, (_, columns) in zip(curves, places, strict=True):
-            offsets[columns], slopes[columns], at_random[columns] = (
-                curve.offsets,
-                curve.slopes,
-                curve.at_random,
-            )
+            offsets[columns] = curve.offsets
+            slopes[columns] = curve.slopes
+            at_random[columns] = curve.at_random
         return replace(self, offsets=offsets, slopes=slopes, at_random=at_random)
 
 
@@ -174,11 +175,11 @@ def _cavity(means: Array, variances: Array, sites: Messages) -> tuple[Array, Arr
 def _updated(sites: Messages, hints: Hints, noise: Array) -> tuple[Messages, Array]:
     """The Gaussian messages that move each cell as its hint does, and each hint's expected squared noise."""
     (first, second), own = hints.pull(), noise[hints.columns]
-    doubt, bend = hints.variances - own, np.maximum(second, 0)
-    precision = bend / (1 - bend * doubt)
+    mean_variance, bend = hints.variances - own, np.maximum(second, 0)
+    precision = bend / (1 - bend * mean_variance)
     cells, updated = (hints.rows, hints.columns), Messages(sites.precision.copy(), sites.shift.copy())
     updated.precision[cells] += _DAMPING * (precision - sites.precision[cells])
     updated.shift[cells] += _DAMPING * (
-        first * (1 + precision * doubt) + precision * hints.means - sites.shift[cells]
+        first * (1 + precision * mean_variance) + precision * hints.means - sites.shift[cells]
     )
     return updated, own + own**2 * (first**2 - second)

@@ -42,10 +42,8 @@ def with_common_scales(encoding: Encoding, data: Data, views: list[int]) -> Enco
     """Logs for a low view of raw amounts, and else the numbers as they are: dropout makes any column look skewed."""
     if not views:
         return encoding
-    scales, (least, low, middle, high) = (
-        dict(encoding.scales),
-        (quantiles(data.values, q) for q in (0, 0.05, 0.5, 0.95)),
-    )
+    scales = dict(encoding.scales)
+    least, low, middle, high = (quantiles(data.values, q) for q in (0, 0.05, 0.5, 0.95))
     for view in views:
         columns = np.flatnonzero(data.layout.numbers & (data.layout.view == view))
         positive = columns[least[columns] > 0]
@@ -69,10 +67,8 @@ def holes_against_level(data: Data, view: int) -> tuple[Array, Array]:
 
 def looks_low(data: Data, view: int) -> bool:
     """Whether holes are uneven over the columns, and commoner in those with lower values."""
-    (levels, shares), n_samples = (
-        holes_against_level(data, view),
-        np.count_nonzero(~data.lacks_view()[:, view]),
-    )
+    levels, shares = holes_against_level(data, view)
+    n_samples = np.count_nonzero(~data.lacks_view()[:, view])
     if len(levels) < FEWEST_COLUMNS or np.ptp(shares) == 0 or np.ptp(levels) == 0:
         return False
     spread = n_samples * len(shares) * shares.var() / (shares.mean() * (1 - shares.mean()))

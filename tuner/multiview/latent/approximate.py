@@ -41,10 +41,8 @@ class ApproximatePosterior:
 
     def for_samples(self, y: Array, observed: Array) -> "ApproximatePosterior":
         """Other samples under these loadings, with their scores still at zero."""
-        centred, scores = (
-            (y - self.offsets.astype(np.float32)) * observed,
-            np.zeros((len(y), self.scores.shape[1])),
-        )
+        centred = (y - self.offsets.astype(np.float32)) * observed
+        scores = np.zeros((len(y), self.scores.shape[1]))
         other = ApproximatePosterior(centred, observed, self._views, scores, self.loadings, self.noise)
         other.relative_covariances = self.relative_covariances
         return other
@@ -78,21 +76,24 @@ class ApproximatePosterior:
     def _update_view(self, index: int, prior: Array) -> Array:
         view, present = self._views[index], self.scores[self._present[index]]
         cells = self._seen[:, view].sum(axis=1) * [len(rows) for rows in self._groups]
-        doubt = np.average(self._score_covariances, axis=0, weights=cells + 1e-9)
+        covariance = np.average(self._score_covariances, axis=0, weights=cells + 1e-9)
         # On these axes the prior is white, and every column's posterior covariance is about diagonal.
         root = np.linalg.cholesky(prior)
         strengths, rotation = np.linalg.eigh(
-            root.T @ (present.T @ present / max(len(present), 1) + doubt) @ root
+            root.T @ (present.T @ present / max(len(present), 1) + covariance) @ root
         )
         axes, strengths = root @ rotation, np.maximum(strengths, 0)
         counts, noise = self._counts[view], self.noise[view]
         variances = (1 / (1 + np.outer(counts / noise, strengths))).astype(np.float32)
-        scores, doubt = (self.scores @ axes).astype(np.float32), (axes.T @ doubt @ axes).astype(np.float32)
+        scores = (self.scores @ axes).astype(np.float32)
+        covariance = (axes.T @ covariance @ axes).astype(np.float32)
         loadings = (self.loadings[view] @ np.linalg.inv(axes).T).astype(np.float32)
         misfit = np.einsum("ij,j->i", variances, strengths)
         for strip in strips((len(noise), len(scores)), max(_STRIP_CELLS, len(axes) * len(scores))):
             columns = slice(view.start + strip.start, view.start + strip.stop)
-            misfit[strip] += self._solve_loadings(columns, scores, doubt, variances[strip], loadings[strip])
+            misfit[strip] += self._solve_loadings(
+                columns, scores, covariance, variances[strip], loadings[strip]
+            )
         pooled = (misfit * counts + _NOISE_PRIOR_CELLS * misfit.mean()) / (counts + _NOISE_PRIOR_CELLS)
         self.loading_covariances[index] = axes * variances.mean(axis=0) @ axes.T
         self.relative_covariances[index] = axes * (counts / noise @ variances / counts.sum()) @ axes.T
@@ -102,14 +103,14 @@ class ApproximatePosterior:
         return stretched.T @ stretched / len(stretched)
 
     def _solve_loadings(
-        self, columns: slice, scores: Array, doubt: Array, variances: Array, loadings: Array
+        self, columns: slice, scores: Array, covariance: Array, variances: Array, loadings: Array
     ) -> Array:
         """In place. Returns each column's mean squared residual."""
         y, observed = self._y[:, columns], self._observed[:, columns].astype(np.float32)
         counts, noise = self._counts[columns].astype(np.float32), self.noise[columns, None]
 
         def own(w: Array) -> Array:
-            return w + counts[:, None] / noise * (w @ doubt)
+            return w + counts[:, None] / noise * (w @ covariance)
 
         def residuals() -> Array:
             fitted = _times(scores @ loadings.T, observed)
@@ -127,7 +128,9 @@ class ApproximatePosterior:
         y -= _times(observed, shift)
         self.offsets[columns] += shift
         return (
-            np.einsum("ij,ij->j", left, left) / counts - shift**2 + (loadings @ doubt * loadings).sum(axis=1)
+            np.einsum("ij,ij->j", left, left) / counts
+            - shift**2
+            + (loadings @ covariance * loadings).sum(axis=1)
         )
 
     def score_moments(self) -> Array:

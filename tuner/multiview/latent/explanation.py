@@ -57,10 +57,8 @@ def explain(data: Data) -> Explanation:
 
 
 def _fit(y: Array, observed: Array, views: list[slice]) -> ApproximatePosterior:
-    rank, widths = (
-        max(min(_MOST_FACTORS, len(y) // 2, y.shape[1] - 1), 1),
-        [view.stop - view.start for view in views],
-    )
+    rank = max(min(_MOST_FACTORS, len(y) // 2, y.shape[1] - 1), 1)
+    widths = [view.stop - view.start for view in views]
     scores, loadings = leading_factors(y.copy(), views, rank)
     fitted = ApproximatePosterior(y, observed, views, scores, loadings, np.ones(y.shape[1]))
     variances = np.ones((len(views), scores.shape[1]))
@@ -110,11 +108,9 @@ def _described(values: Array, observed: Array, scores: Array, active: Array, lay
     loadings, shares = np.zeros((values.shape[1], len(active))), np.zeros(active.shape)
     rows = slice(None, None, 1 + len(values) // _MOST_REGRESSED)
     for index, view in enumerate(layout.slices):
-        own, y, seen = (
-            scores[rows, active[:, index]].astype(np.float32),
-            values[rows, view],
-            observed[rows, view],
-        )
+        own = scores[rows, active[:, index]].astype(np.float32)
+        y = values[rows, view]
+        seen = observed[rows, view]
         present = own[seen.any(axis=1)]
         inverse = np.linalg.inv(present.T @ present + np.eye(own.shape[1], dtype=np.float32))
         slopes, explained, together = np.zeros((y.shape[1], own.shape[1])), np.zeros(own.shape[1]), 0.0

@@ -3,17 +3,19 @@
 This is stacking with non-negative weights: Breiman, "Stacked Regressions", Machine Learning 24 (1996).
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy.optimize import nnls
 
-from tuner.multiview.arrays import Array, moments, strips
+from tuner.multiview.arrays import Array, moments, stored_as, strips
+from tuner.multiview.columns.cells import Cells
 from tuner.multiview.columns.matrix import Data
-from tuner.multiview.stages.stage import Stage, TunedStage, Upstream
-from tuner.multiview.validation.scoring import Cells, Scorer
+from tuner.multiview.stages.stage import Context, OutOfFold, Stage, TunedStage
+from tuner.multiview.validation.folds import HeldOutCells
+from tuner.multiview.validation.scoring import Scorer
 
 _PRIOR_CELLS = 2.0  # pulls towards the plain average, which matters only with few cells
 
@@ -22,31 +24,32 @@ _PRIOR_CELLS = 2.0  # pulls towards the plain average, which matters only with f
 class Blend(Stage):
     """mean + Σ weight · (stage − mean). The weights need not sum to one, so they also undo over-shrinking."""
 
-    means: Array
-    weights: Array  # stages × columns
+    means: Array  # (n_columns,)
+    weights: Array  # (n_inputs, n_columns)
 
     name = "blend"
-    stored: ClassVar = {"means": "means", "weights": "weights"}
+    inputs = ("convex", "covariance", "factors")
+    stored = stored_as("means", "weights")
 
     @classmethod
-    def tune(cls, upstream: Upstream) -> TunedStage:
-        validation, trusted = upstream.validation, upstream.trusted
-        held_out = [upstream.held_out[name][trusted] for name in upstream.predictions]
-        blend = cls.fit(upstream.trusted_data, validation.scorer, validation.cells.subset(trusted), held_out)
-        folds = (
-            blend.predict(validation.data, {name: each[fold] for name, each in upstream.predictions.items()})
-            for fold in range(len(validation.folds))
-        )
-        views = dict(zip(validation.data.layout.names, validation.data.layout.slices, strict=True))
-        weights = {
-            stage: {name: float(row[columns].mean()) for name, columns in views.items()}
-            for stage, row in zip(upstream.predictions, blend.weights, strict=True)
-        }
-        following = replace(upstream, predictions={}).with_stage(cls.name, folds)
-        return TunedStage(following, {"weights": weights}, lambda data, convex: blend)
+    def tune(cls, context: Context, inputs: Mapping[str, OutOfFold]) -> TunedStage:
+        folds, inlier_mask, layout = context.folds, context.screen.inlier_mask, context.folds.data.layout
+        predictions = [each.values[inlier_mask] for each in inputs.values()]
+        blend = cls.fit(context.screen.inliers, context.scorer, folds.cells.subset(inlier_mask), predictions)
+
+        def mixed(fold: int) -> Array:
+            matrices = [each.matrices[fold] for each in inputs.values()]
+            matrix = np.empty_like(folds.data.values)
+            for rows in strips(matrix.shape):
+                matrix[rows] = blend.mix(slice(None), [each[rows] for each in matrices])
+            return layout.as_probabilities(matrix)
+
+        out_of_fold = OutOfFold.of_matrices(folds, map(mixed, range(len(folds))))
+        weights = {name: layout.means_by_view(row) for name, row in zip(inputs, blend.weights, strict=True)}
+        return TunedStage(out_of_fold, lambda data, start: blend, {"weights": weights})
 
     @classmethod
-    def fit(cls, data: Data, scorer: Scorer, cells: Cells, predictions: list[Array]) -> Self:
+    def fit(cls, data: Data, scorer: Scorer, cells: HeldOutCells, predictions: list[Array]) -> Self:
         offsets = (np.array(predictions) - cells.baseline) / scorer.unit[cells.columns]
         target = (cells.truth - cells.baseline) / scorer.unit[cells.columns]
         even = np.full(len(predictions), 1 / len(predictions))
@@ -59,9 +62,10 @@ class Blend(Stage):
                 weights[:, group.columns] = nnls(design, np.append(outputs, pull * even))[0][:, None]
         return cls(moments(data.values)[0], weights)
 
-    def predict(self, data: Data, earlier: Mapping[str, Array]) -> Array:
-        mixed = np.empty_like(data.values)
-        for rows in strips(mixed.shape):
-            pairs = zip(self.weights, earlier.values(), strict=True)
-            mixed[rows] = self.means + sum(weights * (each[rows] - self.means) for weights, each in pairs)
-        return data.layout.as_probabilities(mixed)
+    def mix(self, columns: Array | slice, predictions: Iterable[Array]) -> Array:
+        means, pairs = self.means[columns], zip(self.weights, predictions, strict=True)
+        return means + sum(weights[columns] * (each - means) for weights, each in pairs)
+
+    def predict(self, data: Data, cells: Cells, inputs: Mapping[str, Array]) -> Array:
+        mixed = data.completed(cells, self.mix(cells.columns, inputs.values()))
+        return data.layout.as_probabilities(mixed)[cells.index]

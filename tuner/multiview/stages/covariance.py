@@ -5,11 +5,11 @@ ridge for all samples and an averaged E-step.
 """
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 
-from tuner.multiview.arrays import Array, moments, strips, zero_filled
+from tuner.multiview.arrays import Array, moments, stored_as, strips, zero_filled
 from tuner.multiview.columns.matrix import Data
 from tuner.multiview.latent.conjugate_gradient import solve_rows
 from tuner.multiview.latent.patterns import view_patterns
@@ -34,14 +34,15 @@ class Covariance(GaussianStage):
     precision: Array
 
     name = "covariance"
-    stored: ClassVar = {"centre": "centre", "scale": "scale", "precision": "precision"}
+    stored = stored_as("centre", "scale", "precision")
     setting = "ridge"
     range = Float(1e-5, 10, log=True)
     ladder = (0.03, 0.003, 0.2)
     carries_over = False  # more samples need less
 
     @staticmethod
-    def suits(n_samples: int, n_columns: int) -> bool:
+    def suits(data: Data) -> bool:
+        n_samples, n_columns = data.values.shape
         return n_columns <= min(n_samples / 2, _MOST_COLUMNS)
 
     @classmethod
@@ -83,10 +84,8 @@ class Covariance(GaussianStage):
         rough = (
             rough or len(self.precision) >= _FLOAT32_COLUMNS
         ) and self.precision.max() <= 1 / _FLOAT32_RIDGE
-        precision, steps = (
-            self.precision.astype(np.float32 if rough else np.float64),
-            2 * len(self.precision) + 10,
-        )
+        precision = self.precision.astype(np.float32 if rough else np.float64)
+        steps = 2 * len(self.precision) + 10
         predicted = np.empty_like(data.values)
         for rows in _chunks(predicted):
             scaled = zero_filled((data.values[rows] - self.centre) / self.scale).clip(-_FARTHEST, _FARTHEST)

@@ -6,11 +6,11 @@ and others, "Group Factor Analysis", IEEE TNNLS 26 (2015).
 """
 
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 
-from tuner.multiview.arrays import Array, moments, standardised, strips, zero_filled
+from tuner.multiview.arrays import Array, moments, standardised, stored_as, strips, zero_filled
 from tuner.multiview.columns.matrix import Data
 from tuner.multiview.latent.approximate import ApproximatePosterior, leading_factors
 from tuner.multiview.latent.conjugate_gradient import solve_rows
@@ -39,20 +39,15 @@ class FactorModel(GaussianStage):
     loading_covariance: Array  # views × factors × factors: the posterior's, over a column's noise
 
     name = "factors"
-    stored: ClassVar = {
-        "centre": "centre",
-        "scale": "scale",
-        "loadings": "loadings",
-        "noise": "noise",
-        "doubt": "loading_covariance",
-    }
+    stored = stored_as("centre", "scale", "loadings", "noise", doubt="loading_covariance")
     setting = "shrinkage"
     range = Float(0.01, 30, log=True)
     ladder = (1.0, 0.4, 2.0)
     carries_over = True
 
     @staticmethod
-    def suits(n_samples: int, n_columns: int) -> bool:
+    def suits(data: Data) -> bool:
+        n_samples, n_columns = data.values.shape
         return n_columns > min(n_samples / 10, _MANY_COLUMNS)
 
     @classmethod
@@ -76,18 +71,16 @@ class FactorModel(GaussianStage):
             mixing = _whiten(posterior, _LEAST_KNOWN * (iteration > 0))
             priors, first = (mixing.T @ each @ mixing for each in (priors, first))
             priors += _LEAST_VARIANCE * np.eye(mixing.shape[1])
-        doubt = posterior.relative_covariances.astype(np.float32)
-        return cls(centre + posterior.offsets * scale, scale, posterior.loadings, posterior.noise, doubt)
+        covariance = posterior.relative_covariances.astype(np.float32)
+        return cls(centre + posterior.offsets * scale, scale, posterior.loadings, posterior.noise, covariance)
 
     def root(self) -> tuple[Array, Array]:
         return self.loadings.astype(float), self.noise.astype(float)
 
     def conditional_means(self, data: Data, rough: bool = False) -> Array:
         rough |= data.values.dtype == np.float32
-        loadings, predicted = (
-            self.loadings.astype(np.float32 if rough else np.float64),
-            np.empty_like(data.values),
-        )
+        loadings = self.loadings.astype(np.float32 if rough else np.float64)
+        predicted = np.empty_like(data.values)
         # The preconditioner is the posterior covariance of a sample that has half of its cells.
         spread = np.linalg.inv(
             np.eye(loadings.shape[1]) + loadings.T / (2 * self.noise.astype(float)) @ loadings

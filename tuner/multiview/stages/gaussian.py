@@ -12,12 +12,14 @@ import optuna
 from tuner.engine.proposals import InitialDesign
 from tuner.engine.study import Task
 from tuner.multiview.arrays import Array
+from tuner.multiview.columns.cells import Cells
 from tuner.multiview.columns.matrix import Data
 from tuner.multiview.stages.ladder import lowest_point
 from tuner.multiview.stages.screen import Cut, OutlierScreen
-from tuner.multiview.stages.stage import Stage, TunedStage, Upstream
+from tuner.multiview.stages.stage import Context, OutOfFold, Stage, TunedStage
 from tuner.multiview.threads import threads_for
-from tuner.multiview.validation.matrices import FoldObjective
+from tuner.multiview.validation.objective import FoldMatrices, FoldObjective
+from tuner.multiview.validation.scoring import FoldScorer
 from tuner.space import Choice, Float, Params, Space
 from tuner.trials import Trial
 
@@ -28,6 +30,7 @@ class GaussianStage(Stage):
     centre: Array
     scale: Array
 
+    inputs = ("convex",)
     setting: ClassVar[str]
     range: ClassVar[Float]
     ladder: ClassVar[tuple[float, ...]]  # the values to try first, the likeliest leading
@@ -45,32 +48,25 @@ class GaussianStage(Stage):
     def root(self) -> tuple[Array, Array]:
         """L and ψ such that the standardised covariance is LLᵀ + diag(ψ)."""
 
-    def predict(self, data: Data, earlier: Mapping[str, Array] | None = None) -> Array:
-        return data.layout.as_probabilities(self.conditional_means(data))
+    def predict(self, data: Data, cells: Cells, inputs: Mapping[str, Array]) -> Array:
+        return data.layout.as_probabilities(self.conditional_means(data))[cells.index]
 
     @classmethod
-    def tune(cls, upstream: Upstream) -> TunedStage:
-        objective = GaussianObjective(cls, upstream.screen)
-        piloted = upstream.piloted.get(cls.name) if cls.carries_over else None
-        initial_designs = objective.initial_designs() if piloted is None else [lambda trials: [piloted]]
-        task = Task(
-            objective,
-            objective.space,
-            initial_designs=initial_designs,
-            default_trials=1,
-            pruner=upstream.validation.pruner,
-        )
-        if piloted is None:
-            task = replace(task, default_trials=objective.n_trials, is_enough=objective.is_settled)
-        trials = upstream.run_study(cls.name, task)
+    def tune(cls, context: Context, inputs: Mapping[str, OutOfFold]) -> TunedStage:
+        objective = GaussianObjective(cls, context.scorer, context.screen, inputs["convex"].matrices)
+        task = objective.task()
+        if cls.carries_over and (piloted := context.piloted.get(cls.name)):
+            task = replace(task, initial_designs=[lambda trials: [piloted]], default_trials=1, is_enough=None)
+        trials = context.run_study(cls.name, task)
         cut = objective.best_cut(trials)
         best = min((t for t in trials if t.params["cut"] == cut), key=lambda t: t.value or math.inf).params
-        following = replace(
-            upstream.with_stage(cls.name, objective.matrices(best)),
-            settings=upstream.settings | {cls.name: best},
-            screen=replace(upstream.screen, cuts=(cut,)),
+        return TunedStage(
+            OutOfFold.of_matrices(context.folds, objective.matrices(best)),
+            refit=partial(_fit, cls, best),
+            facts={"settings": best},
+            params={cls.name: best},
+            screen=replace(context.screen, cuts=(cut,)),
         )
-        return TunedStage(following, {"settings": best}, partial(_fit, cls, best))
 
 
 def _fit(stage: type[GaussianStage], params: Params, data: Data, convex: Array) -> GaussianStage:
@@ -81,21 +77,26 @@ def _fit(stage: type[GaussianStage], params: Params, data: Data, convex: Array) 
 class GaussianObjective(FoldObjective):
     """The held-out loss at a value of the stage's setting, and a cut for outliers."""
 
-    def __init__(self, stage: type[GaussianStage], screen: OutlierScreen) -> None:
-        super().__init__(screen.validation)
-        self.stage, self.screen = stage, screen
+    def __init__(
+        self, stage: type[GaussianStage], scorer: FoldScorer, screen: OutlierScreen, starts: FoldMatrices
+    ) -> None:
+        super().__init__(scorer)
+        self.stage, self.screen, self.starts = stage, screen, starts
+        self.n_trials = len(screen.cuts) + len(stage.ladder) + 1
 
-    @property
-    def space(self) -> Space:
-        return Space({self.stage.setting: self.stage.range, "cut": Choice(self.screen.cuts)})
-
-    @property
-    def n_trials(self) -> int:
-        return len(self.screen.cuts) + len(self.stage.ladder) + 1
+    def task(self) -> Task:
+        return Task(
+            self,
+            Space({self.stage.setting: self.stage.range, "cut": Choice(self.screen.cuts)}),
+            initial_designs=self.initial_designs(),
+            default_trials=self.n_trials,
+            pruner=self.pruner,
+            is_enough=self.is_settled,
+        )
 
     def predict(self, fold: int, params: Params, trial: optuna.Trial | None) -> Array:
         data = self.screen.training(fold, params["cut"])
-        fitted = _fit(self.stage, params, data, self.screen.convex[fold])
+        fitted = _fit(self.stage, params, data, self.starts[fold])
         with threads_for(data.values.size):
             return data.layout.as_probabilities(fitted.conditional_means(data, rough=True))
 
@@ -129,6 +130,6 @@ class GaussianObjective(FoldObjective):
             for t in trials
             if t.params[self.stage.setting] == self.stage.ladder[0] and t.value
         }
-        good_enough = min(values.values(), default=0) * (1 + self.screen.validation.noise)
+        good_enough = min(values.values(), default=0) * (1 + self.scorer.noise)
         cuts = self.screen.cuts
         return next((cut for cut in cuts if values.get(cut, math.inf) <= good_enough), cuts[0])

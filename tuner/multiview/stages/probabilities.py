@@ -6,15 +6,15 @@ of its score's log plus a multiple of the score itself, fitted by likelihood: fi
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit, log_expit, softmax
 
-from tuner.multiview.arrays import Array, by_column, moments
+from tuner.multiview.arrays import Array, by_column, moments, stored_as
+from tuner.multiview.columns.cells import Cells
 from tuner.multiview.columns.matrix import Data, Layout
-from tuner.multiview.stages.stage import Stage, TunedStage, Upstream
+from tuner.multiview.stages.stage import Context, OutOfFold, Stage, TunedStage
 
 _LEAST_SCORE = 0.02  # below this, a score's log is mostly noise; the score itself still tells
 # A rare label's scores lie lower, and tell down to this share of its frequency.
@@ -31,25 +31,24 @@ class Probabilities(Stage):
     floors: Array  # of each column's scores, under the log
 
     name = "probabilities"
-    stored: ClassVar = {"multiples": "multiples", "floors": "floors"}
+    inputs = ("stack",)
+    stored = stored_as("multiples", "floors")
+
+    @staticmethod
+    def suits(data: Data) -> bool:
+        return bool(data.layout.probabilities.any())
 
     @classmethod
-    def tune(cls, upstream: Upstream) -> TunedStage:
-        cells, layout = upstream.validation.cells, upstream.validation.data.layout
-        if not layout.probabilities.any():
-            return TunedStage(upstream, None, None)
-        scores, places, emphasis = (
-            upstream.held_out["stack"],
-            by_column(cells.columns),
-            cells.weights_within_columns,
-        )
+    def tune(cls, context: Context, inputs: Mapping[str, OutOfFold]) -> TunedStage:
+        cells, layout, scores = context.folds.cells, context.folds.data.layout, inputs["stack"].values
+        places, sample_weight = by_column(cells.columns), cells.weights_within_columns
         multiples, calibrated = np.tile(_UNCHANGED, (len(layout.view), 1)), scores.copy()
-        floors = _floors(upstream.validation.data)
+        floors = _floors(context.folds.data)
         for group in (group for group in layout.groups if layout.probabilities[group.columns].any()):
             spans = [span for span in layout.spans if group.columns[span.start] and span.start in places]
             indices = [places[span.start][:, None] + np.arange(span.stop - span.start) for span in spans]
             examples = [
-                (_features(scores[each], floors[span]), cells.truth[each], emphasis[each[:, 0]])
+                (_features(scores[each], floors[span]), cells.truth[each], sample_weight[each[:, 0]])
                 for span, each in zip(spans, indices, strict=True)
             ]
             step = 1 + sum(map(len, indices)) // _MOST_CELLS
@@ -60,17 +59,17 @@ class Probabilities(Stage):
                 multiples[span] = _fit([example], shared, _COLUMN_PRECISION)
                 calibrated[own] = _probabilities(example[0] @ multiples[span.start])
         stage = cls(multiples, floors)
-        return TunedStage(upstream.with_held_out(cls.name, calibrated), {}, lambda data, convex: stage)
+        return TunedStage(OutOfFold(calibrated), lambda data, start: stage)
 
-    def predict(self, data: Data, earlier: Mapping[str, Array]) -> Array:
-        predicted = earlier["stack"].copy()
+    def predict(self, data: Data, cells: Cells, inputs: Mapping[str, Array]) -> Array:
+        predicted = data.completed(cells, inputs["stack"])
         for span in data.layout.one_hot:
             features = _features(predicted[:, span], self.floors[span])
             predicted[:, span] = _probabilities(features @ self.multiples[span.start])
         rows, columns = np.nonzero(~data.observed & _is_lone(data.layout))
         features = _features(predicted[rows, columns, None], self.floors[columns, None])[:, 0]
         predicted[rows, columns] = expit(np.einsum("ij,ij->i", features, self.multiples[columns]))
-        return predicted
+        return predicted[cells.index]
 
 
 def _is_lone(layout: Layout) -> Array:

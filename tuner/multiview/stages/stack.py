@@ -5,14 +5,14 @@ Samples that lack the whole view have weights of their own, since what predicts 
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 from scipy.optimize import nnls
 
-from tuner.multiview.arrays import Array, by_column, moments
+from tuner.multiview.arrays import Array, by_column, moments, stored_as
+from tuner.multiview.columns.cells import Cells
 from tuner.multiview.columns.matrix import Data
-from tuner.multiview.stages.stage import Stage, TunedStage, Upstream
+from tuner.multiview.stages.stage import Context, OutOfFold, Stage, TunedStage
 
 # How many cells each prior counts as. A column's must outweigh the noise of fitting several weights to few cells.
 _GROUP_PRIOR_CELLS = 20
@@ -24,67 +24,67 @@ _COLUMN_PRIOR_CELLS = 500
 class Stack(Stage):
     """mean + Σ weight · (stage − mean)."""
 
-    means: Array
-    weights: Array  # (has the view, lacks it) × earlier stages × columns
+    means: Array  # (n_columns,)
+    weights: Array  # (2, n_inputs, n_columns): for samples that have the view, and that lack it
 
     name = "stack"
-    stored: ClassVar = {"means": "means", "weights": "weights"}
+    inputs = ("convex", "covariance", "factors", "blend", "kernel", "forest", "boosting")
+    stored = stored_as("means", "weights")
 
     @classmethod
-    def tune(cls, upstream: Upstream) -> TunedStage:
-        validation, names = upstream.validation, list(upstream.held_out)
-        cells, layout, lacked = validation.cells, validation.data.layout, validation.lacked_view
-        offsets = np.array(list(upstream.held_out.values())).T - cells.baseline[:, None]
-        emphasis = (
-            np.sqrt(cells.weights_within_columns * validation.pattern_weights)
-            / validation.scorer.unit[cells.columns]
-        )
-        inputs, wanted = offsets * emphasis[:, None], (cells.truth - cells.baseline) * emphasis
-        first_guess = np.array([name == upstream.best_name for name in names], dtype=float)
-        weights = np.zeros((2, len(names), len(layout.view))) + first_guess[:, None]
-        for group in layout.groups:
-            members = group.columns[cells.columns] & upstream.trusted
-            general = _drawn_towards(first_guess, _GROUP_PRIOR_CELLS, inputs[members], wanted[members])
-            width = np.count_nonzero(group.columns)
-            for lacks, chosen in enumerate([members & ~lacked, members & lacked]):
-                x, y = inputs[chosen], wanted[chosen]
-                shared = _drawn_towards(general, _ABSENT_PRIOR_SAMPLES * width**0.5, x, y)
-                weights[lacks, :, group.columns] = shared
-                spread, errors = _root_of_moments(x), np.square(x @ shared - y) + 1e-300
-                typical = errors.sum() / max(len(errors), 1)
-                for source, own in by_column(layout.source[cells.columns[chosen]]).items():
-                    # A column with small errors says more about its weights in as many cells.
-                    n_cells = _COLUMN_PRIOR_CELLS * max(errors[own].mean() / typical, 1e-3)
-                    fitted = _drawn_towards(shared, n_cells, x[own], y[own], spread)
-                    weights[lacks, :, layout.spans[source]] = fitted[:, None]
+    def tune(cls, context: Context, inputs: Mapping[str, OutOfFold]) -> TunedStage:
+        cells, layout, lacked = context.folds.cells, context.folds.data.layout, context.folds.lacked_view
+        offsets = np.array([each.values for each in inputs.values()]).T - cells.baseline[:, None]
+        weights = _fit_weights(context, offsets)
         mixed = cells.baseline + np.einsum("ij,ij->i", offsets, weights[lacked.astype(int), :, cells.columns])
-        stack = cls(moments(upstream.trusted_data.values)[0], weights)
-        views = dict(zip(layout.names, layout.slices, strict=True))
-        by_view = {
-            name: {view: float(row[columns].mean()) for view, columns in views.items()}
-            for name, row in zip(names, weights[0], strict=True)
-        }
-        return TunedStage(
-            upstream.with_held_out(cls.name, mixed), {"weights": by_view}, lambda data, convex: stack
-        )
+        stack = cls(moments(context.screen.inliers.values)[0], weights)
+        by_view = {name: layout.means_by_view(row) for name, row in zip(inputs, weights[0], strict=True)}
+        return TunedStage(OutOfFold(mixed), lambda data, start: stack, {"weights": by_view})
 
-    def predict(self, data: Data, earlier: Mapping[str, Array]) -> Array:
-        means, weights = (each.astype(data.values.dtype) for each in (self.means, self.weights))
-        mixed, lacks = np.broadcast_to(means, data.values.shape).copy(), data.lacks_view()
-        cells = lacks[:, data.layout.view] if lacks.any() else False
-        for index, predicted in enumerate(earlier.values()):
-            mixed += np.where(cells, weights[1, index], weights[0, index]) * (predicted - means)
+    def predict(self, data: Data, cells: Cells, inputs: Mapping[str, Array]) -> Array:
+        lacks = data.lacks_view()[cells.rows, data.layout.view[cells.columns]].astype(int)
+        means = self.means[cells.columns].astype(data.values.dtype)
+        mixed = means.copy()
+        for index, predicted in enumerate(inputs.values()):
+            mixed += self.weights[lacks, index, cells.columns].astype(means.dtype) * (predicted - means)
         return mixed
 
 
+def _fit_weights(context: Context, offsets: Array) -> Array:
+    """`offsets` is (n_held_out, n_inputs): each input's prediction less the column's mean."""
+    folds, scorer = context.folds, context.scorer
+    cells, layout, lacked = folds.cells, folds.data.layout, folds.lacked_view
+    root_weight = np.sqrt(cells.weights_within_columns * folds.pattern_weights) / scorer.unit[cells.columns]
+    inputs, target = offsets * root_weight[:, None], (cells.truth - cells.baseline) * root_weight
+    best = np.argmin([scorer.score(cells, cells.baseline + each) for each in offsets.T])
+    prior = np.eye(offsets.shape[1])[best]
+    weights = np.zeros((2, len(prior), len(layout.view))) + prior[:, None]
+    for group in layout.groups:
+        members = group.columns[cells.columns] & context.screen.inlier_mask
+        general = _drawn_towards(prior, _GROUP_PRIOR_CELLS, inputs[members], target[members])
+        width = np.count_nonzero(group.columns)
+        for lacks, chosen in enumerate([members & ~lacked, members & lacked]):
+            x, y = inputs[chosen], target[chosen]
+            shared = _drawn_towards(general, _ABSENT_PRIOR_SAMPLES * width**0.5, x, y)
+            weights[lacks, :, group.columns] = shared
+            spread, errors = _root_of_moments(x), np.square(x @ shared - y) + 1e-300
+            typical = errors.sum() / max(len(errors), 1)
+            for source, own in by_column(layout.source[cells.columns[chosen]]).items():
+                # A column with small errors says more about its weights in as many cells.
+                n_cells = _COLUMN_PRIOR_CELLS * max(errors[own].mean() / typical, 1e-3)
+                fitted = _drawn_towards(shared, n_cells, x[own], y[own], spread)
+                weights[lacks, :, layout.spans[source]] = fitted[:, None]
+    return weights
+
+
 def _drawn_towards(
-    prior: Array, n_cells: float, inputs: Array, wanted: Array, spread: Array | None = None
+    prior: Array, n_cells: float, inputs: Array, target: Array, spread: Array | None = None
 ) -> Array:
     """Non-negative least squares, as if so many more cells like these had followed the prior weights exactly."""
-    if not len(wanted):
+    if not len(target):
         return prior
     pull = n_cells**0.5 * (_root_of_moments(inputs) if spread is None else spread)
-    return nnls(np.vstack([inputs, pull]), np.append(wanted, pull @ prior), maxiter=1000)[0]
+    return nnls(np.vstack([inputs, pull]), np.append(target, pull @ prior), maxiter=1000)[0]
 
 
 def _root_of_moments(inputs: Array) -> Array:

@@ -6,11 +6,9 @@ from tuner.errors import listing
 from tuner.multiview.columns.encoding import Encoding
 from tuner.multiview.columns.matrix import Data
 from tuner.multiview.validation.errors import beats_the_mean
-from tuner.space import Space
 from tuner.views import Frames, samples_of
 
 _NAMES_SHOWN = 20
-_EDGE = 0.03  # of a range
 
 
 def data_warnings(frames: Frames, encoding: Encoding, data: Data) -> list[str]:
@@ -24,14 +22,14 @@ def data_warnings(frames: Frames, encoding: Encoding, data: Data) -> list[str]:
 
 
 def sample_warnings(frames: Frames, encoding: Encoding, data: Data) -> list[str]:
-    doubts = [
-        f"{column.label}: {doubt}"
+    cautions = [
+        f"{column.label}: {caution}"
         for column, cells, _ in encoding.cells(frames)
-        if (doubt := column.doubt(cells))
+        if (caution := column.caution_for_new(cells))
     ]
-    warnings = doubts[:_NAMES_SHOWN]
-    if len(doubts) > _NAMES_SHOWN:
-        warnings.append(f"and likewise in {len(doubts) - _NAMES_SHOWN} more columns")
+    warnings = cautions[:_NAMES_SHOWN]
+    if len(cautions) > _NAMES_SHOWN:
+        warnings.append(f"and likewise in {len(cautions) - _NAMES_SHOWN} more columns")
     return warnings + _blank_samples(frames, data)
 
 
@@ -41,14 +39,10 @@ def _blank_samples(frames: Frames, data: Data) -> list[str]:
     return [f"samples with nothing observed, filled with typical values only: {listing(blank, _NAMES_SHOWN)}"]
 
 
-def fit_warnings(summary: dict[str, Any], space: Space) -> list[str]:
+def fit_warnings(summary: dict[str, Any]) -> list[str]:
     warnings = []
     if not summary["converged"]:
         warnings.append(f"the refit did not converge: its duality gap is {summary['gap']:.1e}")
-    for key, value in summary["best_params"].items():
-        # The ends of the other ranges are models in their own right.
-        if key.startswith("strength") and not _EDGE < space[key].to_unit(value) < 1 - _EDGE:
-            warnings.append(f"the best {key}, {value:.3g}, is at the edge of its range")
     for view in summary["looks_low"]:
         warnings.append(
             f"in view {view}, columns with lower values have more holes. If values are missing because they are low, "

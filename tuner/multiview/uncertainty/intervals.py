@@ -6,11 +6,10 @@ Samples that lack the whole view have tables of their own.
 """
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
-from tuner.multiview.arrays import Array
+from tuner.multiview.arrays import Array, stored_as
 from tuner.multiview.columns.matrix import Data
 
 INTERVAL_LEVEL = 0.9
@@ -27,22 +26,22 @@ class Intervals:
     anchors: Array  # columns × anchors: the predicted values at which its tables hold
     proxies: Array  # columns × a few: the other columns that say most about it, best first
     unexplained: Array  # columns × a few: the share of its variance that each leaves
-    usual: Array  # 2 × columns × signs: the mean of `signs_of_doubt` among the held-out cells
-    effects: Array  # 2 × views × signs: what each sign adds to the log of the multiple
+    usual: Array  # 2 × columns × features: the mean of `scale_features` among the held-out cells
+    effects: Array  # 2 × views × features: what each feature adds to the log of the multiple
     saw_absence: Array  # views: whether samples that lack the view were held out
 
-    stored: ClassVar = {
-        "scales": "scales",
-        "levels": "levels",
-        "quantiles": "quantiles",
-        "tables": "table_of",
-        "anchors": "anchors",
-        "proxies": "proxies",
-        "unexplained": "unexplained",
-        "usual": "usual",
-        "effects": "effects",
-        "absence": "saw_absence",
-    }
+    stored = stored_as(
+        "scales",
+        "levels",
+        "quantiles",
+        "anchors",
+        "proxies",
+        "unexplained",
+        "usual",
+        "effects",
+        tables="table_of",
+        absence="saw_absence",
+    )
 
     @property
     def deviations(self) -> Array:
@@ -60,10 +59,12 @@ class Intervals:
         lacks = ((data.holes_by_view[rows, views] == 1) & (cautious | self.saw_absence[views])).astype(
             np.intp
         )
-        signs = (
-            signs_of_doubt(data, rows, columns, self.proxies, self.unexplained) - self.usual[lacks, columns]
+        features = (
+            scale_features(data, rows, columns, self.proxies, self.unexplained) - self.usual[lacks, columns]
         )
-        size = self.scales[lacks, columns] * np.exp(np.einsum("ij,ij->i", signs, self.effects[lacks, views]))
+        size = self.scales[lacks, columns] * np.exp(
+            np.einsum("ij,ij->i", features, self.effects[lacks, views])
+        )
         below, above, share = _between(self.anchors[columns], centres)
         step = np.interp(levels, self.levels, range(len(self.levels)))
         lower = np.minimum(step.astype(np.intp), len(self.levels) - 2)
@@ -78,7 +79,7 @@ class Intervals:
         return size[:, None] * (at(below) * (1 - share[:, None]) + at(above) * share[:, None])
 
 
-def signs_of_doubt(data: Data, rows: Array, columns: Array, proxies: Array, unexplained: Array) -> Array:
+def scale_features(data: Data, rows: Array, columns: Array, proxies: Array, unexplained: Array) -> Array:
     """Cells × 3: what the best observed proxy leaves open, in logs; the holes in the cell's view, and in its row."""
     left = np.where(data.observed[rows[:, None], proxies[columns]], unexplained[columns], 1).min(
         axis=1, initial=1

@@ -76,9 +76,7 @@ def _pooled(parts: Iterable[Array], stride: int) -> tuple[Array, int]:
 def _tail_end(body: Array, n_cells: int) -> Array:
     """Where the last of so many cells would lie, if the tail went on halving at the pace of its start."""
     first, second = np.diff(body, axis=1).T
-    growth, halvings = (
-        np.clip(second / np.maximum(first, 1e-12), 1, _MOST_GROWTH),
-        np.log2(max(n_cells / 8, 2)),
-    )
+    growth = np.clip(second / np.maximum(first, 1e-12), 1, _MOST_GROWTH)
+    halvings = np.log2(max(n_cells / 8, 2))
     steps = (growth[:, None] ** np.arange(1, round(halvings) + 1)).sum(axis=1)
     return np.maximum(body[:, 2] + second * steps, _LEAST_ERRORS * body[:, 0])

@@ -1,44 +1,48 @@
 """The errors that a user reads, in the user's units, each beside that of the column's mean."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
 from tuner.multiview.arrays import Array, moments
 from tuner.multiview.columns.encoding import Encoding
 from tuner.multiview.columns.matrix import Data, Layout
-from tuner.multiview.validation.scoring import Cells
+from tuner.multiview.validation.folds import HeldOutCells
 
 Errors = dict[str, dict[str, float]]  # by view and measure
 
 
 @dataclass(frozen=True)
-class Answers:
-    """Predictions of cells whose truth is known."""
+class HeldOutPredictions:
+    """Predictions of cells whose truth is known. The arrays are (n_cells,)."""
 
-    cells: Cells
-    predicted: Array
+    cells: HeldOutCells
+    predicted: Array  # in the user's units
+    centres: Array  # on the model's scale
     covered: Array | None = None  # by the intervals
 
     @classmethod
-    def joined(cls, parts: list["Answers"]) -> "Answers":
-        predicted, covered = (
-            np.concatenate([getattr(each, name) for each in parts]) for name in ("predicted", "covered")
-        )
-        return cls(Cells.joined([each.cells for each in parts]), predicted, covered)
+    def joined(cls, parts: list[Self]) -> Self:
+        names = ("predicted", "centres", "covered")
+        arrays = (np.concatenate([getattr(part, name) for part in parts]) for name in names)
+        return cls(HeldOutCells.joined([part.cells for part in parts]), *arrays)
+
+    def in_rows(self, rows: Array) -> Self:
+        """As cells of the whole data, of which these rows were tuned on."""
+        return replace(self, cells=replace(self.cells, rows=rows[self.cells.rows]))
 
 
-def errors_by_view(data: Data, answers: Answers) -> Errors:
-    return dict(zip(data.layout.names, _errors(data, answers, data.layout.view), strict=True))
+def errors_by_view(data: Data, held_out: HeldOutPredictions) -> Errors:
+    return dict(zip(data.layout.names, _errors(data, held_out, data.layout.view), strict=True))
 
 
 def errors_by_column(
-    data: Data, encoding: Encoding, answers: Answers
+    data: Data, encoding: Encoding, held_out: HeldOutPredictions
 ) -> dict[str, dict[str, dict[str, Any]]]:
     """With each column's kind, scale and number of holes."""
     report: dict[str, dict[str, dict[str, Any]]] = {view: {} for view in data.layout.names}
-    holes, figures = (~data.observed).sum(axis=0), _errors(data, answers, data.layout.source)
+    holes, figures = (~data.observed).sum(axis=0), _errors(data, held_out, data.layout.source)
     for column, first, own in zip(encoding.modelled, data.layout.firsts.tolist(), figures, strict=True):
         scale = {"scale": encoding.numeric[first].scale.name} if first in encoding.numeric else {}
         report[column.view][column.name] = {"kind": column.kind, **scale, "holes": int(holes[first]), **own}
@@ -51,15 +55,15 @@ def beats_the_mean(figures: dict[str, Any]) -> bool:
     return not measures or any(figures[name] < 0.99 * figures[f"baseline_{name}"] for name in measures)
 
 
-def _errors(data: Data, answers: Answers, part_of: Array) -> list[dict[str, float]]:
+def _errors(data: Data, held_out: HeldOutPredictions, part_of: Array) -> list[dict[str, float]]:
     """`part_of` gives the view, or the user's column, of each matrix column."""
-    layout, cells, deviation = data.layout, answers.cells, moments(data.values)[1]
+    layout, cells, deviation = data.layout, held_out.cells, moments(data.values)[1]
     report: list[dict[str, float]] = [{} for _ in range(part_of.max() + 1)]
     numbers, labels = layout.numbers[cells.columns], layout.probabilities[cells.columns]
     label_cells = labels & np.isin(cells.columns, layout.firsts)
 
     def add(name: str, chosen: Array, losses: Array, power: float = 1.0, count_as: str | None = None) -> None:
-        parts, weights = part_of[cells.columns[chosen]], cells.weights[chosen]
+        parts, weights = part_of[cells.columns[chosen]], cells.sample_weight[chosen]
         counts, totals, sizes = (
             np.bincount(parts, each, len(report)) for each in (None, weights * losses, weights)
         )
@@ -67,13 +71,13 @@ def _errors(data: Data, answers: Answers, part_of: Array) -> list[dict[str, floa
             report[part][name] = float((totals[part] / sizes[part]) ** power)
             report[part] |= {count_as: int(counts[part])} if count_as else {}
 
-    for prefix, values in [("", answers.predicted), ("baseline_", cells.baseline)]:
+    for prefix, values in [("", held_out.predicted), ("baseline_", cells.baseline)]:
         squares = np.square((values - cells.truth)[numbers] / deviation[cells.columns[numbers]])
         add(f"{prefix}rmse", numbers, squares, 0.5, "numeric_cells")
         wrong = wrong_labels(layout, cells.columns[labels], cells.truth[labels], values[labels])
         add(f"{prefix}label_error", label_cells, wrong, count_as="label_cells")
-    if answers.covered is not None:
-        add("coverage", numbers, answers.covered[numbers])
+    if held_out.covered is not None:
+        add("coverage", numbers, held_out.covered[numbers])
     return report
 
 

@@ -7,23 +7,17 @@ import numpy as np
 from tuner.multiview.arrays import Array
 from tuner.multiview.columns.matrix import Data
 
-# Past both of these, more rows would change no choice that tuning makes.
-_TUNING_CELLS, _TUNING_ROWS_A_COLUMN = 3_000_000, 20
 _PILOT_SHARE, _PILOT_CELLS = 1 / 12, (250_000, 900_000)  # of the cells, and the least and the most
 _PILOT_SHORT_SIDE = 600  # is kept whole up to this length
 _FEWEST_COLUMNS = 100  # of a view that has more
 _CELLS_OF_A_SPARSE_COLUMN = 500  # are brought into a sample, if it has so many
+# Large data is scored on only so many cells in all folds, or on those of so many rows if they are more.
+_MOST_CELLS, _FEWEST_ROWS = 600_000, 250
 
 
-def tuning_rows(data: Data, seed: int) -> Array | slice:
-    height, width = data.values.shape
-    count = max(_TUNING_CELLS // width, _TUNING_ROWS_A_COLUMN * width)
-    return _rows(data, count, np.random.default_rng([seed, 3])) if count < 0.8 * height else slice(None)
-
-
-def pilot_sample(data: Data, seed: int) -> Data:
+def pilot_sample(data: Data, random: np.random.Generator) -> Data:
     """Small enough for a whole search to take a few seconds. It loses most along the longer side."""
-    random, (height, width) = np.random.default_rng([seed, 4]), data.values.shape
+    height, width = data.values.shape
     cells = np.clip(_PILOT_SHARE * height * width, *_PILOT_CELLS)
     short = min(height, width, _PILOT_SHORT_SIDE, math.sqrt(cells))
     n_rows, n_columns = (cells / short, short) if height > width else (short, cells / short)
@@ -34,10 +28,10 @@ def pilot_sample(data: Data, seed: int) -> Data:
             : max(round(len(sources) * n_columns / width), _FEWEST_COLUMNS)
         ].tolist()
     narrowed = data.columns(np.flatnonzero(np.isin(data.layout.source, kept))) if n_columns < width else data
-    return narrowed.rows(_rows(narrowed, round(n_rows), random))
+    return narrowed.rows(sample_rows(narrowed, round(n_rows), random))
 
 
-def _rows(data: Data, count: int, random: np.random.Generator) -> Array:
+def sample_rows(data: Data, count: int, random: np.random.Generator) -> Array:
     """At random, and up to as many more for columns that are rarely observed, which those would hardly show."""
     order, observed = random.permutation(len(data.values)), data.observed
     chosen, spare = np.zeros(len(order), bool), count
@@ -50,3 +44,17 @@ def _rows(data: Data, count: int, random: np.random.Generator) -> Array:
             chosen[added], spare = True, spare - len(added)
             counts += observed[added].sum(axis=0)
     return np.flatnonzero(chosen)
+
+
+def thinned(held_out: Array, data: Data, n_folds: int, random: np.random.Generator) -> Array:
+    """By whole rows of a view, which keeps a category's levels together. Small views and sparse columns lose none."""
+    share = max(_MOST_CELLS / np.count_nonzero(held_out), _FEWEST_ROWS / len(held_out)) / n_folds
+    if share >= 1:
+        return held_out
+    counts, view = held_out.sum(axis=0), data.layout.view
+    by_view = np.maximum(np.bincount(view, counts), 1)
+    # Views count alike in the score, so each may have an equal part of the cells.
+    shares = np.maximum(share, _MOST_CELLS / n_folds / len(by_view) / by_view)[view]
+    is_plentiful = 2 * counts > np.median(counts)
+    tickets = random.random(len(held_out))
+    return held_out & ((tickets[:, None] <= shares) | ~is_plentiful)

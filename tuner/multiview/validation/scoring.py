@@ -1,55 +1,15 @@
 """How well predictions match held-out cells."""
 
-from dataclasses import dataclass
+import math
 
 import numpy as np
 
 from tuner.multiview.arrays import Array, moments
 from tuner.multiview.columns.matrix import Data
+from tuner.multiview.validation.folds import Folds, HeldOutCells
 
-_HUBER_DEVIATIONS = 3.0  # honest errors stay within this, and so count as squares
+_HUBER_DEVIATIONS = 3.0  # errors without outliers stay within this, and so count as squares
 _COMPLETE_VIEW_WEIGHT = 0.1  # a view with nothing to fill matters only for new samples
-
-
-@dataclass(frozen=True)
-class Cells:
-    """Held-out cells in row order, with their true values and the mean of the rest of their columns."""
-
-    rows: Array
-    columns: Array
-    truth: Array
-    baseline: Array
-    weights: Array  # how much each resembles the real holes
-
-    @classmethod
-    def of(
-        cls, data: Data, held_out: Array, weights: Array | None = None, hidden: Array | None = None
-    ) -> "Cells":
-        """`weights` is samples × the user's columns. `hidden` marks all that a fit did not see, if those are more."""
-        rows, columns = np.nonzero(held_out)
-        means = moments(data.without(held_out if hidden is None else hidden).values)[0]
-        own = (
-            np.ones(len(rows), np.float32) if weights is None else weights[rows, data.layout.source[columns]]
-        )
-        truth = data.values[rows, columns].astype(np.float64)
-        return cls(rows.astype(np.int32), columns.astype(np.int32), truth, means[columns], own)
-
-    @classmethod
-    def joined(cls, parts: list["Cells"]) -> "Cells":
-        if len(parts) == 1:
-            return parts[0]
-        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in cls.__annotations__))
-
-    def subset(self, chosen: Array) -> "Cells":
-        return Cells(*(getattr(self, name)[chosen] for name in Cells.__annotations__))
-
-    @property
-    def weights_within_columns(self) -> Array:
-        means = np.bincount(self.columns, self.weights) / np.maximum(np.bincount(self.columns), 1)
-        return self.weights / means[self.columns]
-
-    def pick(self, predicted: Array) -> Array:
-        return predicted[self.rows, self.columns].astype(np.float64, copy=False)
 
 
 class Scorer:
@@ -70,12 +30,12 @@ class Scorer:
         has_holes = data.holes_by_view[in_use].any(axis=0)
         self.view_weights = np.where(has_holes, 1, _COMPLETE_VIEW_WEIGHT)
 
-    def cell_losses(self, cells: Cells, predicted: Array) -> Array:
+    def cell_losses(self, cells: HeldOutCells, predicted: Array) -> Array:
         size = np.abs(predicted - cells.truth) / self.unit[cells.columns]
         capped = np.minimum(size, _HUBER_DEVIATIONS)
-        return cells.weights * capped * (2 * size - capped)
+        return cells.sample_weight * capped * (2 * size - capped)
 
-    def view_losses(self, cells: Cells, predicted: Array) -> Array:
+    def view_losses(self, cells: HeldOutCells, predicted: Array) -> Array:
         views = self.layout.view[cells.columns]
         return np.bincount(views, self.cell_losses(cells, predicted), len(self.layout.names))
 
@@ -84,7 +44,32 @@ class Scorer:
         weights = self.view_weights * (baseline_losses > 0)
         return weights / max(weights.sum(), 1e-300) / np.maximum(baseline_losses, 1e-300)
 
-    def score(self, cells: Cells, predicted: Array) -> float:
+    def score(self, cells: HeldOutCells, predicted: Array) -> float:
         return float(
             self.view_losses(cells, predicted) @ self.shares(self.view_losses(cells, cells.baseline))
         )
+
+
+class FoldScorer(Scorer):
+    """The same loss on the cells of these folds, and how far chance moves it."""
+
+    def __init__(self, folds: Folds) -> None:
+        super().__init__(folds.data)
+        self.folds = folds
+        self.baselines = np.array([self.view_losses(cells, cells.baseline) for cells in folds.held_out])
+        self.view_shares = self.shares(self.baselines.sum(axis=0))
+        counts = np.bincount(self.layout.view[folds.cells.columns], minlength=len(self.layout.names))
+        # The standard error of the relative difference between two similar models, on one fold:
+        # 1/√cells, halved because the two models err on much the same cells.
+        importance = self.view_shares * self.baselines.sum(axis=0)
+        self.fold_noise = 0.5 * float(np.sqrt(np.sum(importance**2 * len(folds) / np.maximum(counts, 1))))
+        self.noise = self.fold_noise / math.sqrt(len(folds))
+
+    def relative_losses(self, predicted: Array) -> dict[str, float]:
+        """Each view's loss over the column means', for out-of-fold predictions."""
+        return self.by_view(self.view_losses(self.folds.cells, predicted), len(self.folds))
+
+    def by_view(self, losses: Array, n_folds: int) -> dict[str, float]:
+        """The same for the views' losses on the first folds."""
+        triples = zip(self.layout.names, losses, self.baselines[:n_folds].sum(axis=0), strict=True)
+        return {name: float(loss / baseline) for name, loss, baseline in triples if baseline > 0}

@@ -1,4 +1,4 @@
-"""A solved convex model, and the part of it that new samples need."""
+"""A solved convex model."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,33 +8,15 @@ from scipy.special import expit
 
 import solvers
 from tuner.multiview.arrays import Array
-from tuner.multiview.columns.matrix import Data, Layout, Scaling
-from tuner.multiview.stages.convex.penalties import Setting, as_views
-
-_LARGE_BASIS = 5000  # entries; from here on, six digits would cost noticeable time
+from tuner.multiview.columns.matrix import Layout, Scaling
+from tuner.multiview.stages.convex.penalties import Setting
 
 
-def _in_units(predicted: Array, layout: Layout, scaling: Scaling) -> Array:
+def in_units(predicted: Array, layout: Layout, scaling: Scaling) -> Array:
     """In place: the solver's predictions in the data's units, with probabilities for log-odds."""
     for run in layout.runs_of_probabilities:
         expit(predicted[:, run], out=predicted[:, run])
     return layout.as_probabilities(scaling.undo(predicted))
-
-
-@dataclass(frozen=True)
-class ConvexModel:
-    scaling: Scaling
-    weights: Array
-    sparse: Array  # infinite where a view has no sparse block
-    projection: solvers.Projection
-
-    def predict(self, data: Data) -> Array:
-        sparse = [value if value < np.inf else None for value in self.sparse.tolist()]
-        is_small = self.projection.basis.size < _LARGE_BASIS and data.values.dtype == np.float64
-        views = self.projection.predict(
-            as_views(data, self.scaling, self.weights.tolist()), sparse, 1e-6 if is_small else 1e-3
-        )
-        return _in_units(np.hstack(views, dtype=data.values.dtype), data.layout, self.scaling)
 
 
 @dataclass(frozen=True)
@@ -44,7 +26,7 @@ class ConvexBlocks:
     layout: Layout
     dtype: np.dtype  # of the data
     scaling: Scaling
-    setting: Setting
+    facts: dict[str, Any]  # for the summary
     factors: dict[int | None, tuple[Array, Array]]
     intercept: Array
 
@@ -52,7 +34,7 @@ class ConvexBlocks:
         lefts, rights = zip(*self.factors.values(), strict=True)
         predicted = np.vstack(rights).T @ np.hstack(lefts).T
         predicted += self.intercept.astype(self.dtype)
-        return _in_units(predicted, self.layout, self.scaling)
+        return in_units(predicted, self.layout, self.scaling)
 
 
 @dataclass(frozen=True)
@@ -69,16 +51,10 @@ class ConvexFit:
             for view, (left, right) in self.solution.factors.items()
         }
         intercept = np.concatenate(self.solution.intercepts)
-        return ConvexBlocks(self.layout, self.dtype, self.scaling, self.setting, factors, intercept)
+        return ConvexBlocks(self.layout, self.dtype, self.scaling, self.facts(), factors, intercept)
 
     def predictions(self) -> Array:
         return self.blocks().predictions()
-
-    def as_model(self) -> ConvexModel:
-        sparse = np.nan_to_num(np.array(self.setting.penalties.sparse, dtype=float), nan=np.inf)
-        return ConvexModel(
-            self.scaling, np.array(self.setting.weights), sparse, solvers.Projection.of(self.solution)
-        )
 
     def facts(self) -> dict[str, Any]:
         names, penalties, solution = self.layout.names, self.setting.penalties, self.solution

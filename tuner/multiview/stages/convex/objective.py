@@ -1,6 +1,7 @@
 """The convex model as a black-box objective on held-out cells, and its refit."""
 
 import warnings
+from typing import NamedTuple
 
 import optuna
 
@@ -10,22 +11,31 @@ from tuner.multiview.columns.matrix import Data, Scaling
 from tuner.multiview.stages.convex.fitted import ConvexFit
 from tuner.multiview.stages.convex.penalties import PaperSpace, PenaltySpace, Setting, as_views
 from tuner.multiview.threads import threads_for
-from tuner.multiview.validation.folds import Validation
-from tuner.multiview.validation.matrices import FoldObjective
+from tuner.multiview.validation.objective import FoldObjective
+from tuner.multiview.validation.scoring import FoldScorer
 from tuner.runtime.system import return_freed_memory
 from tuner.space import Params
 
-_SEARCH_GAP, _SEARCH_ITERATIONS = 1e-2, 300  # a trial only has to rank its penalties
-# On large data the held-out loss settles long before the gap, which waits for the faintest directions.
-_LARGE_SEARCH_GAP, _LARGE_SEARCH_ITERATIONS = 6e-2, 30
-_REFIT_GAP, _REFIT_ITERATIONS = 1e-4, 3000
-_LARGE_STAGE_GAP = 1e-2  # later stages learned from folds that were no closer
+
+class Accuracy(NamedTuple):
+    gap: float
+    max_iter: int
+
+
+TRIAL_ACCURACY = Accuracy(1e-2, 300)  # a trial only has to rank its penalties
+REFIT_ACCURACY = Accuracy(1e-4, 3000)
 
 
 class ConvexObjective(FoldObjective):
-    def __init__(self, validation: Validation, penalties: PenaltySpace | PaperSpace, intercept: bool) -> None:
-        super().__init__(validation)
-        self.penalties, self.intercept = penalties, intercept
+    def __init__(
+        self,
+        scorer: FoldScorer,
+        penalties: PenaltySpace | PaperSpace,
+        intercept: bool,
+        accuracy: Accuracy = TRIAL_ACCURACY,
+    ) -> None:
+        super().__init__(scorer)
+        self.penalties, self.intercept, self.accuracy = penalties, intercept, accuracy
 
     def predict(self, fold: int, params: Params, trial: optuna.Trial | None) -> Array:
         fit = self.fit_fold(fold, params)
@@ -38,23 +48,21 @@ class ConvexObjective(FoldObjective):
         return fit.predictions()
 
     def fit_fold(self, fold: int, params: Params) -> ConvexFit:
-        setting = self.penalties.setting(params, self.validation.training_share)
-        if self.validation.is_hasty:
-            return self._fit(
-                self.validation.training(fold), setting, _LARGE_SEARCH_GAP, _LARGE_SEARCH_ITERATIONS
-            )
-        return self._fit(self.validation.training(fold), setting, _SEARCH_GAP, _SEARCH_ITERATIONS)
+        setting = self.penalties.setting(params, self.folds.training_share)
+        return self._fit(self.folds.training(fold), setting, self.accuracy)
 
     def refit(
-        self, data: Data, params: Params, is_final: bool = True, start: solvers.Solution | None = None
+        self,
+        data: Data,
+        params: Params,
+        accuracy: Accuracy = REFIT_ACCURACY,
+        start: solvers.Solution | None = None,
     ) -> ConvexFit:
-        """A fit that is not `is_final` has other stages after it."""
-        share = float(data.observed.sum() / self.validation.data.observed.sum())
-        gap = _LARGE_STAGE_GAP if data.is_large and not is_final else _REFIT_GAP
-        return self._fit(data, self.penalties.setting(params, share), gap, _REFIT_ITERATIONS, start)
+        share = float(data.observed.sum() / self.folds.data.observed.sum())
+        return self._fit(data, self.penalties.setting(params, share), accuracy, start)
 
     def _fit(
-        self, data: Data, setting: Setting, gap: float, iterations: int, start: solvers.Solution | None = None
+        self, data: Data, setting: Setting, accuracy: Accuracy, start: solvers.Solution | None = None
     ) -> ConvexFit:
         scaling = Scaling.learn(data)
         layout, dtype, size = data.layout, data.values.dtype, data.values.size
@@ -71,9 +79,9 @@ class ConvexObjective(FoldObjective):
             solution = solvers.solve(
                 views.pop(),
                 setting.penalties,
-                tol=gap,
+                tol=accuracy.gap,
                 intercept=self.intercept,
-                max_iter=iterations,
+                max_iter=accuracy.max_iter,
                 warm_start=start,
             )
         return ConvexFit(layout, dtype, scaling, setting, solution)

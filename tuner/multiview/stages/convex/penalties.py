@@ -58,9 +58,9 @@ def as_views(data: Data, scaling: Scaling, weights: list[float]) -> list[solvers
 
 
 class PenaltySpace:
-    def __init__(self, data: Data, model: str, intercept: bool) -> None:
-        self._names = data.layout.names
-        self._weighted, model = model == "auto", "JLR" if model == "auto" else model
+    def __init__(self, data: Data, model: str, intercept: bool, weighted: bool = False) -> None:
+        """If `weighted`, the views' weights are searched too."""
+        self._names, self._weighted = data.layout.names, weighted
         self._joint, self._robust = model[0] == "J", model[2] == "R"
         self._overlapping = model[1] == "L" and len(self._names) > 1
 
@@ -77,7 +77,6 @@ class PenaltySpace:
             math.sqrt(each.mean()) * sum(map(math.sqrt, each.shape)) + 1e-9
             for each in [data.observed, *cells]
         ]
-        self._large = data.is_large
         self.space = Space(self._parameters())
 
     def _parameters(self) -> dict[str, Parameter]:
@@ -115,8 +114,13 @@ class PenaltySpace:
                 point[key] = strength if kind == "strength" else parameter.from_unit(positions[kind])
         return point
 
-    def initial_designs(self) -> list[InitialDesign]:
+    def full_design(self) -> list[InitialDesign]:
         """From simple to rich: a ladder of plain models, then each extra at the best strength found."""
+        _, _, extras, _ = self.short_design()
+        return [lambda trials: [self.point(strength) for strength in _LADDER], extras]
+
+    def short_design(self) -> list[InitialDesign]:
+        """The same for costly trials, of which few will follow."""
         ladder = [self.point(strength) for strength in _LADDER]
 
         def values(trials: list[Trial]) -> dict[float, float]:
@@ -147,9 +151,7 @@ class PenaltySpace:
                 [self.point(best_strength(trials) / 3, ratio=_SOME_RATIO, sparse=0)] if robust < plain else []
             )
 
-        if self._large:
-            return [lambda trials: ladder[:-1], last_rung, extras, most_robust]
-        return [lambda trials: list(ladder), extras]
+        return [lambda trials: ladder[:-1], last_rung, extras, most_robust]
 
     def carried_from(self, sample: "PenaltySpace", params: Params) -> Params:
         """The point that does here what `params` does on a sample: each λ keeps its ratio to the norm of noise."""
@@ -215,9 +217,6 @@ class PaperSpace:
         if model[2] == "R":
             parameters |= {f"alpha_{name}": powers for name in self._names}
         self.space = Space(parameters)
-
-    def initial_designs(self) -> list[InitialDesign]:
-        return []
 
     def complexity(self, params: Params) -> int:
         return 0

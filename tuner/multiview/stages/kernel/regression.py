@@ -9,7 +9,7 @@ from scipy import linalg
 
 from tuner.multiview.arrays import Array, moments, standardised
 from tuner.multiview.columns.matrix import Data
-from tuner.multiview.validation.scoring import Cells
+from tuner.multiview.validation.folds import HeldOutCells
 from tuner.space import Params
 
 MOST_INPUTS = 32
@@ -57,19 +57,19 @@ class Examples:
         self,
         data: Data,
         completed: Iterable[tuple[Data, Array]],
-        folds: list[Cells],
+        folds: list[HeldOutCells],
         residuals: Array,
-        trusted: Array,
+        inlier_mask: Array,
     ) -> None:
         """`completed` gives each fold's data and its blend. The last two are about the cells of all folds."""
-        n_samples, cells, random = len(data.values), Cells.joined(folds), np.random.default_rng(0)
+        n_samples, cells, random = len(data.values), HeldOutCells.joined(folds), np.random.default_rng(0)
         self.centre, self.scale = moments(data.values)
         self._rows = np.empty((len(folds) * n_samples, len(self.centre)), np.float32)
         for rows, (training, blend) in zip(np.split(self._rows, len(folds)), completed, strict=True):
             rows[:] = as_inputs(training, blend, self.centre, self.scale)
         self._cell_rows = np.concatenate([fold.rows + index * n_samples for index, fold in enumerate(folds)])
         self.residuals = residuals
-        order = random.permutation(np.flatnonzero(trusted))
+        order = random.permutation(np.flatnonzero(inlier_mask))
         order = order[np.argsort(cells.columns[order], kind="stable")]
         by_column = np.split(order, np.searchsorted(cells.columns[order], np.arange(1, len(self.centre))))
         self._cells = {
@@ -129,10 +129,8 @@ def _curvature(rows: Array, residuals: Array) -> Array:
         rows.shape[1]
     )
     centred, size = residuals - residuals.mean(), _BINS * rows.shape[1]
-    sums, counts = (
-        np.bincount(bins.ravel(), centred.repeat(rows.shape[1]), size),
-        np.bincount(bins.ravel(), minlength=size),
-    )
+    sums = np.bincount(bins.ravel(), centred.repeat(rows.shape[1]), size)
+    counts = np.bincount(bins.ravel(), minlength=size)
     between = (sums**2 / np.maximum(counts, 1)).reshape(-1, _BINS).sum(axis=1)
     by_chance = 3 * _BINS * centred.var()  # a χ² passes three times its mean about once in 300
     return np.sqrt(np.maximum(between - by_chance, 0) / len(rows))

@@ -2,16 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 
 from tuner.engine.study import Task
-from tuner.multiview.arrays import Array
+from tuner.multiview.arrays import Array, stored_as
+from tuner.multiview.columns.cells import Cells
 from tuner.multiview.columns.matrix import Data
 from tuner.multiview.stages.kernel.objective import SPACE, KernelObjective
 from tuner.multiview.stages.kernel.regression import MOST_INPUTS, ColumnFit, Examples, as_inputs, similarity
-from tuner.multiview.stages.stage import Stage, TunedStage, Upstream
+from tuner.multiview.stages.stage import Context, OutOfFold, Stage, TunedStage
 from tuner.space.points import point_count
 
 _HOLES_AT_ONCE = 500  # their similarities stay in the cache
@@ -25,40 +26,35 @@ class Kernel(Stage):
     scale: Array
     landmarks: Array
     columns: Array
-    inputs: Array
+    input_columns: Array
     weights: Array
     coefficients: Array
 
     name = "kernel"
-    stored: ClassVar = {
-        "centre": "centre",
-        "scale": "scale",
-        "landmarks": "landmarks",
-        "columns": "columns",
-        "inputs": "inputs",
-        "weights": "weights",
-        "coefficients": "coefficients",
-    }
+    inputs = ("blend",)
+    stored = stored_as(
+        "centre", "scale", "landmarks", "columns", "weights", "coefficients", inputs="input_columns"
+    )
 
     @classmethod
-    def tune(cls, upstream: Upstream) -> TunedStage:
-        examples, fits, held_out = _examples(upstream), [], upstream.held_out["blend"].copy()
-        if len(examples.columns):
-            objective = KernelObjective(examples, upstream.validation.scorer)
-            trials = upstream.run_study(
-                cls.name, Task(objective, SPACE, default_trials=int(point_count(SPACE)))
-            )
-            fits = objective.fits_that_pay(trials)
-            for fit in fits:
-                held_out[fit.cells] += fit.corrections
-            labels = upstream.validation.data.layout.probabilities[upstream.validation.cells.columns]
-            held_out[labels] = np.clip(held_out[labels], 0, 1)
-        if not fits:
-            return TunedStage(upstream, {"used": False}, None)
+    def tune(cls, context: Context, inputs: Mapping[str, OutOfFold]) -> TunedStage | None:
+        folds, screen, blend = context.folds, context.screen, inputs["blend"]
+        completed = ((screen.training(fold, screen.cut), each) for fold, each in enumerate(blend.matrices))
+        residuals = folds.cells.truth - blend.values
+        examples = Examples(screen.inliers, completed, folds.held_out, residuals, screen.inlier_mask)
+        if not len(examples.columns):
+            return None
+        objective = KernelObjective(examples, context.scorer)
+        trials = context.run_study(cls.name, Task(objective, SPACE, default_trials=int(point_count(SPACE))))
+        if not (fits := objective.fits_that_pay(trials)):
+            return None
+        corrected = blend.values.copy()
+        for fit in fits:
+            corrected[fit.cells] += fit.corrections
+        labels = folds.data.layout.probabilities[folds.cells.columns]
+        corrected[labels] = np.clip(corrected[labels], 0, 1)
         kernel = cls.of(examples, fits)
-        return TunedStage(
-            upstream.with_held_out(cls.name, held_out), {"used": True}, lambda data, convex: kernel
-        )
+        return TunedStage(OutOfFold(corrected), lambda data, start: kernel, {"used": True})
 
     @classmethod
     def of(cls, examples: Examples, fits: list[ColumnFit]) -> Self:
@@ -75,27 +71,15 @@ class Kernel(Stage):
             np.array([fit.coefficients for fit in fits]),
         )
 
-    def predict(self, data: Data, earlier: Mapping[str, Array]) -> Array:
-        predicted = earlier["blend"].copy()
+    def predict(self, data: Data, cells: Cells, inputs: Mapping[str, Array]) -> Array:
+        predicted = data.completed(cells, inputs["blend"])
         rows = as_inputs(data, predicted, self.centre, self.scale)
-        for column, inputs, weights, coefficients in zip(
-            self.columns, self.inputs, self.weights, self.coefficients.astype(np.float32), strict=True
+        for column, chosen, weights, coefficients in zip(
+            self.columns, self.input_columns, self.weights, self.coefficients.astype(np.float32), strict=True
         ):
-            holes, landmarks = np.flatnonzero(~data.observed[:, column]), self.landmarks[:, inputs] * weights
+            holes, landmarks = np.flatnonzero(~data.observed[:, column]), self.landmarks[:, chosen] * weights
             for start in range(0, len(holes), _HOLES_AT_ONCE):
                 chunk = holes[start : start + _HOLES_AT_ONCE]
-                points = rows[np.ix_(chunk, inputs)] * weights
+                points = rows[np.ix_(chunk, chosen)] * weights
                 predicted[chunk, column] += similarity(points, landmarks) @ coefficients
-        return predicted
-
-
-def _examples(upstream: Upstream) -> Examples:
-    validation, screen, blends = upstream.validation, upstream.screen, upstream.predictions["blend"]
-
-    return Examples(
-        upstream.trusted_data,
-        ((screen.training(fold, screen.cut), blend) for fold, blend in enumerate(blends)),
-        validation.folds,
-        validation.cells.truth - upstream.held_out["blend"],
-        upstream.trusted,
-    )
+        return predicted[cells.index]

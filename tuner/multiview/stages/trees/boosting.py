@@ -12,8 +12,9 @@ from functools import partial
 import numpy as np
 
 from tuner.multiview.arrays import Array, by_column, standardised
+from tuner.multiview.columns.cells import Cells
 from tuner.multiview.columns.matrix import Data
-from tuner.multiview.stages.stage import Upstream
+from tuner.multiview.stages.stage import Context, OutOfFold
 from tuner.multiview.stages.trees.packed import Trees, empty_nodes
 from tuner.multiview.stages.trees.stage import MOST_ROWS, Grown, TreeStage, best_inputs
 from tuner.multiview.threads import in_threads
@@ -30,10 +31,12 @@ class Boosting(TreeStage):
     name = "boosting"
 
     @classmethod
-    def grow(cls, upstream: Upstream, targets: list[slice], centre: Array, scale: Array) -> Grown:
-        held_out = upstream.held_out["blend"].copy()
+    def grow(
+        cls, context: Context, blend: OutOfFold, targets: list[slice], centre: Array, scale: Array
+    ) -> Grown:
+        held_out = blend.values.copy()
         trees: dict[tuple[int, int], list[Trees]] = {(span.start, span.stop): [] for span in targets}
-        for block in in_threads(_plan_blocks(upstream, targets, centre, scale)):
+        for block in in_threads(_plan_blocks(context, blend, targets, centre, scale)):
             span = block.span
             trees[span.start, span.stop].append(block.trees)
             held_out[block.cells[:, None] + np.arange(span.stop - span.start)] = (
@@ -41,31 +44,31 @@ class Boosting(TreeStage):
             )
         return Grown(trees, held_out)
 
-    def predict(self, data: Data, earlier: Mapping[str, Array]) -> Array:
-        predicted = earlier["blend"].copy()
+    def predict(self, data: Data, cells: Cells, inputs: Mapping[str, Array]) -> Array:
+        predicted = data.completed(cells, inputs["blend"])
         rows = standardised(data.values, self.centre, self.scale, predicted)
         for index, (first, end) in enumerate(self.targets):
             holes, span = ~data.observed[:, first], slice(first, end)
             means = self.sum_of_trees(index, rows[holes]) / _BLOCKS
             predicted[holes, span] = means * self.scale[span] + self.centre[span]
-        return predicted
+        return predicted[cells.index]
 
 
 @dataclass(frozen=True)
 class _Block:
     span: slice  # the matrix columns that it predicts
-    cells: Array  # the first of each, among the validation's
+    cells: Array  # the first of each, among the held-out cells
     trees: Trees
     sums: Array  # of the trees, for those cells
 
 
 def _plan_blocks(
-    upstream: Upstream, targets: list[slice], centre: Array, scale: Array
+    context: Context, blend: OutOfFold, targets: list[slice], centre: Array, scale: Array
 ) -> Iterator[Callable[[], _Block]]:
-    validation, data, random = upstream.validation, upstream.trusted_data, np.random.default_rng(0)
-    cells, fold_of, blends = validation.cells, validation.fold_of_cells, upstream.predictions["blend"]
+    folds, data, random = context.folds, context.screen.inliers, np.random.default_rng(0)
+    cells, fold_of, blends = folds.cells, folds.fold_of_cells, blend.matrices
     places = by_column(cells.columns)
-    seen_in = [upstream.screen.training(fold, upstream.screen.cut).observed for fold in range(len(blends))]
+    seen_in = [context.screen.training(fold, context.screen.cut).observed for fold in range(len(blends))]
     for span in tracked(targets, Boosting.name):
         own = places[span.start]
         samples = cells.rows[own]
@@ -77,12 +80,14 @@ def _plan_blocks(
             standardised(np.where(m, data.values[samples], guesses), centre, scale)
             for m in (known, known & seen)
         )
-        wanted = (validation.data.values[samples, span] - centre[span]) / scale[span]
-        block = random.permutation(len(own)) % _BLOCKS
+        target = (folds.data.values[samples, span] - centre[span]) / scale[span]
+        block = context.splitter.partition(samples, _BLOCKS, random)
         for each in range(_BLOCKS):
-            chosen = random.permutation(np.flatnonzero((block != each) & upstream.trusted[own]))[:MOST_ROWS]
-            inputs = np.r_[span, best_inputs(examples[chosen], wanted[chosen], span)]
-            grow = plan_boosted_trees(examples[chosen], inputs, wanted[chosen], random)
+            chosen = random.permutation(np.flatnonzero((block != each) & context.screen.inlier_mask[own]))[
+                :MOST_ROWS
+            ]
+            inputs = np.r_[span, best_inputs(examples[chosen], target[chosen], span)]
+            grow = plan_boosted_trees(examples[chosen], inputs, target[chosen], random)
             yield partial(_grow_block, grow, span, own[block == each], queries[block == each])
 
 
@@ -97,13 +102,13 @@ def _by_fold(matrices: Iterable[Array], folds: Array, rows: Array) -> Array:
 
 
 def plan_boosted_trees(
-    examples: Array, inputs: Array, wanted: Array, random: np.random.Generator
+    examples: Array, inputs: Array, target: Array, random: np.random.Generator
 ) -> Callable[[], Trees]:
     """Draws all random numbers now, so that the trees are the same whichever thread grows them."""
     from tuner.multiview.stages.trees.kernels import grow_boosted_trees
 
-    x, mean = np.ascontiguousarray(examples[:, inputs].T), wanted.mean(axis=0)
-    left, count = np.ascontiguousarray(wanted - mean, np.float64), max(int(_INPUTS_TRIED * len(inputs)), 1)
+    x, mean = np.ascontiguousarray(examples[:, inputs].T), target.mean(axis=0)
+    left, count = np.ascontiguousarray(target - mean, np.float64), max(int(_INPUTS_TRIED * len(inputs)), 1)
     tried = np.argsort(random.random((_STEPS, _DEPTH, len(inputs))))[..., :count].copy()
 
     def grow() -> Trees:

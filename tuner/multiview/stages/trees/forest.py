@@ -12,12 +12,13 @@ from functools import reduce
 import numpy as np
 
 from tuner.multiview.arrays import Array, standardised
+from tuner.multiview.columns.cells import Cells
 from tuner.multiview.columns.matrix import Data
-from tuner.multiview.stages.stage import Upstream
+from tuner.multiview.stages.stage import Context, OutOfFold
 from tuner.multiview.stages.trees.packed import Trees, empty_nodes
 from tuner.multiview.stages.trees.stage import MOST_ROWS, Grown, TreeStage, best_inputs
 from tuner.multiview.threads import in_threads
-from tuner.multiview.validation.matrices import FoldMatrices
+from tuner.multiview.validation.objective import FoldMatrices
 from tuner.runtime.progress import tracked
 
 _TREES = 40  # more gain little once the other stages are mixed in
@@ -32,13 +33,11 @@ class Forest(TreeStage):
     name = "forest"
 
     @classmethod
-    def grow(cls, upstream: Upstream, targets: list[slice], centre: Array, scale: Array) -> Grown:
-        validation, blends, random = (
-            upstream.validation,
-            upstream.predictions["blend"],
-            np.random.default_rng(0),
-        )
-        data = upstream.trusted_data
+    def grow(
+        cls, context: Context, blend: OutOfFold, targets: list[slice], centre: Array, scale: Array
+    ) -> Grown:
+        folds, blends, random = context.folds, blend.matrices, np.random.default_rng(0)
+        data = context.screen.inliers
         rows = standardised(data.values, centre, scale, _mean(blends))
         for span in targets:
             seen = data.observed[:, span.start]
@@ -48,17 +47,20 @@ class Forest(TreeStage):
 
         trees: dict[tuple[int, int], list[Trees]] = {(span.start, span.stop): [] for span in targets}
         held_out = []
-        for fold, cells in enumerate(tracked(validation.folds, cls.name)):
-            training = upstream.screen.training(fold, upstream.screen.cut)
+        for fold, cells in enumerate(tracked(folds.held_out, cls.name)):
+            training = context.screen.training(fold, context.screen.cut)
             seen, count = training.observed & data.observed, -(-_TREES // len(blends))
             plans = (_plan_forest(rows, seen[:, span.start], span, count, random) for span in targets)
             own = {key: [forest] for key, forest in zip(trees, in_threads(plans), strict=True)}
-            held_out.append(cells.pick(cls.of(own, centre, scale).predict(training, {"blend": blends[fold]})))
+            held_out.append(cells.pick(cls.of(own, centre, scale)._refill(training, blends[fold].copy())))
             trees = {key: each + own[key] for key, each in trees.items()}
         return Grown(trees, np.concatenate(held_out))
 
-    def predict(self, data: Data, earlier: Mapping[str, Array]) -> Array:
-        predicted = earlier["blend"].copy()
+    def predict(self, data: Data, cells: Cells, inputs: Mapping[str, Array]) -> Array:
+        return self._refill(data, data.completed(cells, inputs["blend"]))[cells.index]
+
+    def _refill(self, data: Data, predicted: Array) -> Array:
+        """In place: `predicted` comes with a first guess in each hole."""
         rows = standardised(data.values, self.centre, self.scale, predicted)
         for _ in range(_ROUNDS):
             for index, (first, end) in enumerate(self.targets):
@@ -83,19 +85,17 @@ def _plan_forest(
 
 
 def plan_extra_trees(
-    examples: Array, inputs: Array, wanted: Array, count: int, random: np.random.Generator
+    examples: Array, inputs: Array, target: Array, count: int, random: np.random.Generator
 ) -> Callable[[], Trees]:
     """Draws all random numbers now, so that the trees are the same whichever thread grows them."""
     from tuner.multiview.stages.trees.kernels import grow_extra_trees
 
     if not len(examples):
-        examples, wanted = np.zeros((1, examples.shape[1])), np.zeros((1, wanted.shape[1]))
-    x, y = (np.ascontiguousarray(each, np.float32) for each in (examples[:, inputs], wanted))
+        examples, target = np.zeros((1, examples.shape[1])), np.zeros((1, target.shape[1]))
+    x, y = (np.ascontiguousarray(each, np.float32) for each in (examples[:, inputs], target))
     places, tickets = random.random((2, _DRAWS, len(inputs)), np.float32)
     last_tried = max(int(_INPUTS_TRIED * len(inputs)), 1) - 1
     tried = tickets <= np.sort(tickets)[:, last_tried, None]
-    draws, nodes = (
-        random.integers(_DRAWS, size=(count, 2 * len(x))),
-        empty_nodes(2 * len(x) * count, y.shape[1]),
-    )
+    draws = random.integers(_DRAWS, size=(count, 2 * len(x)))
+    nodes = empty_nodes(2 * len(x) * count, y.shape[1])
     return lambda: Trees.of(grow_extra_trees(x, y, places, tried, draws, nodes), nodes, inputs)

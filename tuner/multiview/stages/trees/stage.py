@@ -1,14 +1,15 @@
 """What the stages of trees share: the columns that are worth their cost, their inputs, and their saved form."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 
-from tuner.multiview.arrays import Array, moments
+from tuner.multiview.arrays import Array, moments, stored_as
 from tuner.multiview.columns.matrix import Group
-from tuner.multiview.stages.stage import Stage, TunedStage, Upstream
+from tuner.multiview.stages.stage import Context, OutOfFold, Stage, TunedStage
 from tuner.multiview.stages.trees.packed import Trees
 from tuner.multiview.threads import threads_for
 
@@ -24,7 +25,7 @@ _LEAST_GAIN = 0.008  # of the squared error on those, beyond what the earlier st
 
 @dataclass(frozen=True)
 class Grown:
-    """Trees for some of the user's columns, and the predictions of the validation's cells."""
+    """Trees for some of the user's columns, and the predictions of the held-out cells."""
 
     trees: dict[tuple[int, int], list[Trees]]  # by the first and the end of each one's matrix columns
     held_out: Array
@@ -43,44 +44,39 @@ class TreeStage(Stage):
     links: Array
     values: Array
 
-    stored: ClassVar = {
-        "centre": "centre",
-        "scale": "scale",
-        "targets": "targets",
-        "roots": "roots",
-        "features": "features",
-        "thresholds": "thresholds",
-        "links": "links",
-        "values": "values",
-    }
+    inputs = ("blend",)
+    stored = stored_as("centre", "scale", "targets", "roots", "features", "thresholds", "links", "values")
 
     @classmethod
     @abstractmethod
-    def grow(cls, upstream: Upstream, targets: list[slice], centre: Array, scale: Array) -> Grown: ...
+    def grow(
+        cls, context: Context, blend: OutOfFold, targets: list[slice], centre: Array, scale: Array
+    ) -> Grown: ...
 
     @classmethod
-    def tune(cls, upstream: Upstream) -> TunedStage:
-        centre, scale = moments(upstream.trusted_data.values)
+    def tune(cls, context: Context, inputs: Mapping[str, OutOfFold]) -> TunedStage | None:
+        blend = inputs["blend"]
+        centre, scale = moments(context.screen.inliers.values)
         with threads_for(0):
-            groups = upstream.validation.data.layout.groups
+            groups = context.folds.data.layout.groups
             targets = [
-                span for group in groups for span in cls._worth_growing(upstream, group, centre, scale)
+                span for group in groups for span in cls._worth_growing(context, blend, group, centre, scale)
             ]
             if not targets:
-                return TunedStage(upstream, {"used": False}, None)
-            grown = cls.grow(upstream, targets, centre, scale)
+                return None
+            grown = cls.grow(context, blend, targets, centre, scale)
         stage = cls.of(grown.trees, centre, scale)
-        return TunedStage(
-            upstream.with_held_out(cls.name, grown.held_out), {"used": True}, lambda data, convex: stage
-        )
+        return TunedStage(OutOfFold(grown.held_out), lambda data, start: stage, {"used": True})
 
     @classmethod
-    def _worth_growing(cls, upstream: Upstream, group: Group, centre: Array, scale: Array) -> list[slice]:
-        validation, cells = upstream.validation, upstream.validation.cells
+    def _worth_growing(
+        cls, context: Context, blend: OutOfFold, group: Group, centre: Array, scale: Array
+    ) -> list[slice]:
+        folds, cells = context.folds, context.folds.cells
         counts = np.bincount(cells.columns, minlength=len(centre))
         spans = [
             span
-            for span in validation.data.layout.spans
+            for span in folds.data.layout.spans
             if group.columns[span.start]
             and counts[span.start] >= _FEWEST_CELLS
             and span.stop - span.start <= _MOST_LEVELS
@@ -88,9 +84,9 @@ class TreeStage(Stage):
         if len(spans) <= 2 * _PROBED_COLUMNS or len(spans) > _MOST_COLUMNS:
             return spans if len(spans) <= _MOST_COLUMNS else []
         probed = [spans[index] for index in np.linspace(0, len(spans) - 1, _PROBED_COLUMNS).astype(int)]
-        chosen = np.isin(cells.columns, np.r_[tuple(probed)]) & upstream.trusted
-        unit, so_far = validation.scorer.unit[cells.columns], upstream.best_so_far
-        change = ((cls.grow(upstream, probed, centre, scale).held_out - so_far) / unit)[chosen]
+        chosen = np.isin(cells.columns, np.r_[tuple(probed)]) & context.screen.inlier_mask
+        unit, so_far = context.scorer.unit[cells.columns], context.best_so_far
+        change = ((cls.grow(context, blend, probed, centre, scale).held_out - so_far) / unit)[chosen]
         left = ((cells.truth - so_far) / unit)[chosen]
         gain = max(change @ left, 0) ** 2 / ((change @ change) * (left @ left) + 1e-300)
         return spans if gain > _LEAST_GAIN else []

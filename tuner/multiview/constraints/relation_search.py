@@ -6,8 +6,8 @@ import numpy as np
 
 from tuner.multiview.arrays import Array, moments
 from tuner.multiview.columns.matrix import Data
-from tuner.multiview.relations.filling import Relations
-from tuner.multiview.validation.errors import Answers
+from tuner.multiview.constraints.relations import Relations
+from tuner.multiview.validation.errors import HeldOutPredictions
 
 _MOST_COLUMNS, _MOST_ROWS, _MOST_TERMS = 120, 3000, 30  # these bound the search's cost
 _WORTH_A_LOOK = 0.2  # of a column's variance, left in the filled table, where the fills blur any relation
@@ -32,7 +32,9 @@ class _Relation:
     noise: float
 
 
-def find_relations(data: Data, filled: Array, held_out: Answers, fold_of: Array) -> Relations | None:
+def find_relations(
+    data: Data, filled: Array, held_out: HeldOutPredictions, fold_of: Array
+) -> Relations | None:
     """All is in the user's units. `fold_of` gives the fold of each held-out cell."""
     mean, deviation = moments(data.values)
     errors = np.square((held_out.predicted - held_out.cells.truth) / deviation[held_out.cells.columns])
@@ -71,7 +73,9 @@ def find_relations(data: Data, filled: Array, held_out: Answers, fold_of: Array)
     return _gathered(found, columns, mean, deviation) if found else None
 
 
-def without_harmful(relations: Relations, before: Answers, after: Answers) -> Relations | None:
+def without_harmful(
+    relations: Relations, before: HeldOutPredictions, after: HeldOutPredictions
+) -> Relations | None:
     """Less those with a member whose held-out cells they spoil; the same object if there are none.
 
     A relation can be exact in nearly all rows and still say nothing true of a member that hardly varies in those.
@@ -149,7 +153,7 @@ def _fit(known: Array, target: int, terms: list[int], deviation: Array) -> _Rela
 
 
 def _is_near(residuals: Array) -> Array:
-    """All, unless all but a few are almost exact. Otherwise the far ones are an honest tail."""
+    """The inliers. Large residuals count as outliers only if they are few, and the rest are almost zero."""
     sizes = np.abs(residuals)
     if 2 * np.count_nonzero(sizes**2 > 2 * _EXACT) > len(sizes) * (
         1 + _MOST_FAR_OFF

@@ -1,0 +1,1 @@
+"""What fills, intervals and draws must obey, whatever the stages predict."""

@@ -1,1 +1,0 @@
-"""Near-exact linear relations between columns, such as parts of a whole."""

@@ -1,0 +1,67 @@
+"""The facts that a fit reports. docs/formats.md lists the keys."""
+
+from itertools import compress
+from typing import Any
+
+import numpy as np
+
+from tuner.multiview.arrays import Array
+from tuner.multiview.columns.matrix import Data
+from tuner.multiview.dropout.views import looks_low
+from tuner.multiview.latent.explanation import Explanation
+from tuner.multiview.model import Model
+from tuner.multiview.plan import Plan
+from tuner.multiview.stages.pipeline import TunedPipeline
+from tuner.multiview.uncertainty.cautions import data_warnings, fit_warnings
+from tuner.multiview.validation.errors import Errors, HeldOutPredictions, beats_the_mean, errors_by_column
+from tuner.views import Frames
+
+
+def tuning_facts(plan: Plan, tuned: TunedPipeline, errors: Errors, weights: Array | None) -> dict[str, Any]:
+    stages = {name: dict(facts) for name, facts in tuned.facts.items()}
+    search = stages["convex"].pop("search")
+    return search | {
+        **({"stages": stages} if len(stages) > 1 else {}),
+        "holes_at_random": weights is None,
+        "held_out": errors,
+        "warnings": [*plan.warnings, *search["warnings"]],
+    }
+
+
+def model_facts(
+    tuning: dict[str, Any],
+    model: Model,
+    frames: Frames,
+    data: Data,
+    held_out: HeldOutPredictions,
+    low: list[int],
+    explanation: Explanation | None,
+) -> dict[str, Any]:
+    """The whole summary, around the facts of tuning. `low` are the views that lose their low values."""
+    names, by_column = data.layout.names, errors_by_column(data, model.encoding, held_out)
+    no_better = {
+        view: [name for name, own in columns.items() if own["holes"] and not beats_the_mean(own)]
+        for view, columns in by_column.items()
+    }
+    summary = {
+        "model": model.name,
+        "samples": len(data.values),
+        "columns": model.encoding.kinds(),
+        **tuning,
+        "relations": _related_columns(model),
+        "missing_low": [names[view] for view in low],
+        "looks_low": [name for view, name in enumerate(names) if view not in low and looks_low(data, view)],
+        "censored": int(data.censored.sum()),
+        **({"factors": [list(compress(names, row)) for row in explanation.shares]} if explanation else {}),
+        "by_column": by_column,
+        "no_better_than_mean": {view: columns for view, columns in no_better.items() if columns},
+    }
+    warnings = tuning["warnings"] + data_warnings(frames, model.encoding, data) + fit_warnings(summary)
+    return summary | {"warnings": warnings}
+
+
+def _related_columns(model: Model) -> list[list[str]]:
+    if (relations := model.output.relations) is None:
+        return []
+    members = (relations.columns[np.flatnonzero(row)] for row in relations.coefficients)
+    return [[model.encoding.numeric[index].name for index in each] for each in members]

@@ -1,0 +1,74 @@
+"""The one place that decides which cells are held out, and which rows stand in for large data."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from tuner.errors import InputError
+from tuner.multiview.arrays import Array
+from tuner.multiview.columns.matrix import Data
+from tuner.multiview.validation import sampling
+from tuner.multiview.validation.folds import Folds, HeldOutCells
+from tuner.multiview.validation.holdout import assign_folds, choose_test_cells
+
+_DEFAULT_SPLITS = 5
+_ENOUGH_CELLS = 30_000  # in every view; more folds would cost time and change no choice
+_ENOUGH_COARSE_CELLS = 3000
+
+
+@dataclass(frozen=True)
+class Split:
+    """The data as tuning may see it."""
+
+    test_mask: Array  # (n_samples, n_columns)
+    known: Data  # without the test cells
+    rows: Array | slice  # those that tuning uses
+    sample: Data  # those rows of `known`
+
+
+@dataclass(frozen=True)
+class Splitter:
+    seed: int = 0
+    n_folds: int | None = None  # None splits in five, and uses only as many as give every view enough cells
+    test_fraction: float = 0.0
+    max_rows: int | None = None  # to tune on
+    max_folds: int | None = None
+    coarse: bool = False  # for large data: fewer folds, of which only some cells are scored
+
+    def split(self, data: Data) -> Split:
+        test_mask = choose_test_cells(data, self.test_fraction, self.seed) & data.exact
+        known = data.without(test_mask) if test_mask.any() else data
+        if self.max_rows is None:
+            return Split(test_mask, known, slice(None), known)
+        rows = sampling.sample_rows(known, self.max_rows, np.random.default_rng([self.seed, 3]))
+        return Split(test_mask, known, rows, known.rows(rows))
+
+    def folds(self, data: Data, sample_weight: Array | None = None) -> Folds:
+        """`sample_weight` is (n_samples, the user's columns): how much each cell resembles the holes."""
+        n_splits = self.n_folds or _DEFAULT_SPLITS
+        assignment = assign_folds(data, n_splits, self.seed)
+        enough = _ENOUGH_COARSE_CELLS if self.coarse else _ENOUGH_CELLS
+        fewest = min(int(data.observed[:, view].sum()) for view in data.layout.slices)
+        likely_folds = self.n_folds or min(math.ceil(enough * n_splits / max(fewest, 1)), n_splits)
+        held_out, counts = dict[int, HeldOutCells](), np.zeros(len(data.layout.names))
+        for fold in range(n_splits)[: self.max_folds]:
+            if (self.n_folds or counts.min() < enough) and (scored := assignment == fold).any():
+                if self.coarse:
+                    random = np.random.default_rng([self.seed, 5, fold])
+                    scored = sampling.thinned(scored, data, likely_folds, random)
+                held_out[fold] = HeldOutCells.of(data, scored, sample_weight, hidden=assignment == fold)
+                counts += np.bincount(data.layout.view[held_out[fold].columns], minlength=len(counts))
+        if not held_out:
+            raise InputError(f"too few observed cells to hold any out, in {len(data.values)} samples")
+        return Folds(data, list(held_out.values()), assignment, list(held_out), n_splits)
+
+    def pilot_sample(self, data: Data) -> Data:
+        return sampling.pilot_sample(data, np.random.default_rng([self.seed, 4]))
+
+    def shuffled_sample(self, data: Data, n_rows: int) -> Data:
+        return data.rows(np.random.default_rng(self.seed).permutation(len(data.values))[:n_rows])
+
+    def partition(self, rows: Array, n_parts: int, random: np.random.Generator) -> Array:
+        """For each of these distinct rows, its part: what learns from the other parts may be scored on it."""
+        return random.permutation(len(rows)) % n_parts
