@@ -2,6 +2,7 @@ import os
 import runpy
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -47,9 +48,10 @@ def test_the_quick_run_covers_every_experiment_and_resumes(tmp_path):
     out = tmp_path / "quick"
     page, completions = (out / "reproduction.md").read_text(), records.read(out / "completion.jsonl")
     assert page.count("\n## ") == 6 and "nan" not in page.split()
+    assert {each["study"] for each in completions} == {"JLR", "J00", "auto", "grid", "snobfit", "tpe"}
     assert all(each["labels"] < 25 and each["features"] < 0.3 for each in completions)
     assert [each["labels"] < 25 for each in records.read(out / "label_tuning.jsonl")] == [True, True]
-    assert all(each["error"] < 0.1 for each in records.read(out / "faces.jsonl"))
+    assert [each["error"] < 0.1 for each in records.read(out / "faces.jsonl")] == [True, True]
     assert all(curve[-1][1] < 1e-4 for curve in records.read(out / "convergence.jsonl")[0]["curves"].values())
     assert Image.open(out / "faces-JLR.png").size == (12 * 12, 3 * 12)
 
@@ -66,6 +68,24 @@ def test_the_verdict_on_snobfit_follows_the_median_losses(tmp_path):
     page = write_page(tmp_path, tmp_path / "page.md").read_text()
     assert "that holds against MCS, and does not hold against SID-PSM" in page
     assert "| `sid-psm` | `snobfit` | `mcs` |\n| --- | --- | --- |\n| 0.3000 | 0.4000 | 0.4500 |" in page
+
+
+def test_the_page_leaves_out_what_other_code_measured(tmp_path, monkeypatch):
+    for version, loss in [("earlier", 0.9), ("present", 0.1)]:
+        monkeypatch.setattr(records, "code_version", lambda version=version: version)
+        for optimizer in ["snobfit", "sid-psm", "mcs"]:
+            key = {"optimizer": optimizer, "repetition": 0}
+            records.measured(tmp_path / "searches.jsonl", key, partial(dict, loss=loss, trials=40))
+    assert "| 0.1000 | 0.1000 | 0.1000 |" in write_page(tmp_path, tmp_path / "page.md").read_text()
+
+
+def test_a_page_is_not_overwritten_when_all_results_are_of_other_code(tmp_path):
+    (tmp_path / "searches.jsonl").write_text('{"optimizer": "mcs", "loss": 0.1, "code": "earlier"}\n')
+    (tmp_path / "reproduction.md").write_text("figures")
+    command = [sys.executable, "-m", "reproduction", "--page-only", "--out", tmp_path]
+    done = run(command, status=2, env=os.environ | {"PYTHONPATH": str(SCRIPTS)})
+    assert "no results of the present code" in done.stderr
+    assert (tmp_path / "reproduction.md").read_text() == "figures"
 
 
 def test_a_terminated_run_leaves_no_worker_behind(tmp_path):

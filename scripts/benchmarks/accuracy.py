@@ -27,9 +27,7 @@ from tuner.multiview.validation.scoring import Cells
 RECORDED = Path(__file__).parent / "recorded" / "accuracy-peers.jsonl"
 
 _BASELINE = "mean"
-_PROTOCOL = (
-    2  # part of each record's key: raise it when a method or its tuning changes, so that none is reused
-)
+_PROTOCOL = 2  # in each key: raise it when a peer or its tuning changes, so that no record is reused
 
 load = cache(datasets.load)
 
@@ -71,54 +69,51 @@ def measure(folder: Path, data: str, case: str, seed: int, method: str) -> recor
     return errors(truth, given, predicted) | seconds | {"settings": settings}
 
 
-def report(runs: pd.DataFrame) -> None:
-    def means(column: str) -> pd.DataFrame:
-        return runs.pivot_table(column, ["data", "case"], "method", sort=False).loc[list(runs.data.unique())]
+def write_tables(runs: pd.DataFrame) -> None:
+    others = set(runs["method"]) - {"auto"}
+    by_case = runs.groupby(["data", "case", "method"], sort=False)
+    means = by_case.mean(numeric_only=True).reindex(columns=["features", "labels", "coverage"])
+    means.insert(0, "masks", by_case.size())
+    records.write_table("accuracy", means, others)
+    by_data = runs.assign(cases=" and ".join(runs["case"].unique())).groupby(
+        ["data", "cases", "method"], sort=False
+    )
+    records.write_table("accuracy-seconds", by_data.agg(cpu_seconds=("seconds", "mean")), others)
 
-    features, labels, seconds = (
-        means("features"),
-        means("labels"),
-        runs.pivot_table("seconds", "data", "method", sort=False),
-    )
-    rows = [
-        [*key, *(f"{features.at[key, method]:.3f} / {labels.at[key, method]:.1f}" for method in features)]
-        for key in features.index
-    ]
-    print(records.markdown(["data", "case", *features], rows), end="\n\n")
-    print(
-        records.markdown(
-            ["CPU seconds", *seconds], [[name, *row.round(1)] for name, row in seconds.iterrows()]
+
+def summarise(runs: pd.DataFrame) -> None:
+    peers = [method for method in runs["method"].unique() if method not in ("auto", _BASELINE)]
+    for case, of_case in runs.groupby("case", sort=False):
+        features, labels, coverage = (
+            of_case.pivot_table(column, "data", "method", sort=False)
+            for column in ("features", "labels", "coverage")
         )
-    )
-    if "auto" not in features:
-        return
-    if peers := [method for method in features if method not in ("auto", _BASELINE)]:
-        with_outliers = features.index.get_level_values("case") == "outliers"
-        for title, cases in [("without outliers", ~with_outliers), ("with outliers", with_outliers)]:
-            if cases.any():
-                print(f"\n{title}, against the best of {len(peers)} peers in each case:")
-                _compare_features(features[cases], peers)
-                _compare_labels(labels[cases], peers)
-    print(f"\ncoverage of 90% intervals:\n{means('coverage')['auto'].unstack().round(1)}")
+        print(f"{case}: 90% intervals cover {coverage['auto'].min():.1f} to {coverage['auto'].max():.1f}%")
+        if peers:
+            print(f"against the best of {', '.join(peers)} on each data set:")
+            _compare_features(features, peers)
+            _compare_labels(labels, peers)
+        print()
 
 
 def _compare_features(features: pd.DataFrame, peers: list[str]) -> None:
     ratios = features["auto"] / features[peers].min(axis=1)
-    print(f"features: at or below in {(ratios <= 1).sum()} of {len(ratios)} cases")
-    print(f"  geometric mean of the ratios {np.exp(np.log(ratios).mean()):.3f}")
-    print(f"  worst ratio {ratios.max():.3f} in {ratios.idxmax()}")
+    print(f"features: at or below in {(ratios <= 1).sum()} of {len(ratios)}")
+    mean = np.exp(np.log(ratios).mean())
+    print(f"  geometric mean of the ratios {mean:.3f}: lower by {1 - mean:.0%}")
+    print(f"  worst ratio {ratios.max():.3f} on {ratios.idxmax()}")
 
 
 def _compare_labels(labels: pd.DataFrame, peers: list[str]) -> None:
-    shown = labels.round(1)  # so that the counts are those of the printed table
+    shown = labels.round(1)  # closer than this is a tie
     excess = shown["auto"] - shown[peers].min(axis=1)
     print(
         f"labels: {(excess < 0).sum()} won, {(excess == 0).sum()} tied, {(excess > 0).sum()} lost; "
         f"{excess.mean():+.2f} points on average"
     )
-    for case in excess[excess > 0].sort_values(ascending=False).index:
-        row = shown.loc[case]
-        print(f"  lost in {case}: {row['auto']} against {row[peers].min()} of {row[peers].idxmin()}")
+    for data in excess[excess > 0].sort_values(ascending=False).index:
+        row = shown.loc[data]
+        print(f"  lost on {data}: {row['auto']} against {row[peers].min()} of {row[peers].idxmin()}")
 
 
 def main() -> None:
@@ -137,11 +132,14 @@ def main() -> None:
     ):
         key = {"data": data, "case": case, "seed": seed, "method": method}
         measurement = partial(measure, options.data, **key)
-        path = options.out / "accuracy.jsonl" if method == "auto" else RECORDED
+        peer = method != "auto"
+        path = RECORDED if peer else options.out / "accuracy.jsonl"
         with threadpool_limits(1):
-            runs.append(records.measured(path, key | {"protocol": _PROTOCOL}, measurement))
+            runs.append(records.measured(path, key | {"protocol": _PROTOCOL}, measurement, peer=peer))
         print(runs[-1], file=sys.stderr, flush=True)
-    report(pd.DataFrame(runs))
+    write_tables(pd.DataFrame(runs))
+    if "auto" in options.methods:
+        summarise(pd.DataFrame(runs))
 
 
 if __name__ == "__main__":

@@ -171,6 +171,9 @@ def report(runs: list[records.Record], method: str) -> None:
             ratios = np.exp(means).drop(columns=method).dropna(axis=1, how="all")
             best = ratios.max(axis=1)
             print(f"\n{title}, {setting}: {method}'s regret over each peer's\n{ratios.round(2)}")
+            table = pd.DataFrame({"runs": differences.size(), "over_best_peer": best})
+            keys = {(method, title, setting): table}
+            records.write_table("bbob", pd.concat(keys, names=["method", "functions", "setting"]))
             print(
                 f"over each group's best peer: {np.exp(np.log(best).mean()):.2f}; worst group {best.max():.2f}"
             )
@@ -199,8 +202,9 @@ def main() -> None:
             "budget": options.budget
         }
         if key["method"] not in _SEQUENTIAL or key["setting"] != "parallel":
-            path = RECORDED if key["method"] in PEERS else options.out / "bbob.jsonl"
-            runs.append(records.measured(path, key, partial(measure, **key)))
+            peer = key["method"] in PEERS
+            path = RECORDED if peer else options.out / "bbob.jsonl"
+            runs.append(records.measured(path, key, partial(measure, **key), peer=peer))
     for method in (method for method in options.methods if method not in PEERS):
         report([run for run in runs if run["method"] == method] + records.read(RECORDED), method)
 

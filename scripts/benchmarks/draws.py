@@ -20,6 +20,7 @@ from benchmarks import ordinary, records
 from solvers.arrays import Array
 
 DATA, METHODS = ["linear", "skewed", "nonlinear"], ["auto", "pmm", "cart", "miceforest"]
+PEERS = METHODS[1:]
 ESTIMANDS = ["linear", "logistic", "mean", "correlation"]
 
 _SAMPLES, _DRAWS, _REAL_DRAWS = 300, 10, 2
@@ -148,14 +149,14 @@ def report_inference(runs: pd.DataFrame) -> None:
     cells = cells.assign(
         covered=100 * (cells["errors"].abs() <= cells["margins"]), width=cells["margins"] / cells["complete"]
     )
-    print(f"{len(runs) // runs['method'].nunique()} sets; widths are over those without holes")
-    for part in ("data", "holes", "estimand"):
-        print(
-            cells.pivot_table(["covered", "width"], part, "method", sort=False, margins=True)
-            .round(2)
-            .to_string(),
-            end="\n\n",
-        )
+    cells = cells.assign(all="all", sets=len(runs) // runs["method"].nunique())
+    tables = [
+        cells.assign(part=part, group=cells[part])
+        .groupby(["sets", "part", "group", "method"], sort=False)[["covered", "width"]]
+        .mean()
+        for part in ("all", "data", "holes", "estimand")
+    ]
+    records.write_table("draws", pd.concat(tables), PEERS)
 
 
 def main() -> None:
@@ -174,12 +175,12 @@ def main() -> None:
         seeds, methods = range(1000, 1000 + options.sets), [*options.methods, "no holes"]
         for seed, data, holes, method in itertools.product(seeds, DATA, ordinary.HOLES, methods):
             key = {"data": data, "holes": holes, "seed": seed, "method": method}
-            runs.append(records.measured(path, key, partial(inference, **key)))
+            runs.append(records.measured(path, key, partial(inference, **key), peer=method in PEERS))
         report_inference(pd.DataFrame(runs))
         return
     for table, method in itertools.product(ordinary.TABLES, options.methods):
         key = {"table": table, "holes": "dependent", "seed": 1, "method": method}
-        runs.append(records.measured(path, key, partial(distribution, **key)))
+        runs.append(records.measured(path, key, partial(distribution, **key), peer=method in PEERS))
     energy = pd.DataFrame(runs).pivot_table("energy", "table", "method", sort=False)
     print((1000 * energy).round(2))
     ratios = np.exp(np.log(energy.rdiv(energy["auto"], axis=0)).mean())

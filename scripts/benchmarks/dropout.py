@@ -17,6 +17,7 @@ from benchmarks import datasets, records
 from solvers.arrays import Array
 
 CASES = ["synthetic", "synthetic, own limits", "tcga mrna", "tcga mirna", "tcga protein"]
+RULES = ["down-shift", "minimum"]
 
 _MISSING_SHARE = 0.2
 _STEEPNESS = 2.0  # log-odds a typical column's deviation
@@ -66,6 +67,13 @@ def measure(folder: Path, case: str, seed: int, method: str) -> records.Record:
     return {"bias": float(errors.mean()), "rmse": float(np.sqrt(np.mean(errors**2)))} | extras
 
 
+def report(runs: pd.DataFrame) -> None:
+    groups = runs.astype({"warned": float}).groupby(["case", "method"], sort=False)
+    table = groups[["bias", "rmse", "coverage", "warned"]].mean()
+    table.insert(0, "masks", groups.size())
+    records.write_table("dropout", table, RULES)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True)
@@ -75,15 +83,11 @@ def main() -> None:
     warnings.simplefilter("ignore")
     threadpool_limits(1)
     runs = []
-    for seed, case, method in itertools.product(
-        options.seeds, CASES, ["low", "random", "down-shift", "minimum"]
-    ):
+    for seed, case, method in itertools.product(options.seeds, CASES, ["low", "random", *RULES]):
         key = {"case": case, "seed": seed, "method": method}
-        runs.append(
-            records.measured(options.out / "dropout.jsonl", key, partial(measure, options.data, **key))
-        )
-    table = pd.DataFrame(runs).drop(columns="seed").set_index(["case", "method"]).astype(float)
-    print(table.groupby(level=[0, 1], sort=False).mean().round(3))
+        measurement = partial(measure, options.data, **key)
+        runs.append(records.measured(options.out / "dropout.jsonl", key, measurement, peer=method in RULES))
+    report(pd.DataFrame(runs))
 
 
 if __name__ == "__main__":

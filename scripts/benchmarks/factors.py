@@ -74,6 +74,16 @@ def measure(shape: str, seed: int, method: str) -> records.Record:
     }
 
 
+def report(runs: pd.DataFrame) -> None:
+    table = runs.groupby(["shape", "method"], sort=False).agg(
+        sets=("seed", "size"),
+        number_right=("number", "mean"),
+        views_right_too=("number and views", "mean"),
+        cpu_seconds=("seconds", "mean"),
+    )
+    records.write_table("factors", table, ["mofapy2"])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("benchmark-output"))
@@ -85,8 +95,9 @@ def main() -> None:
     runs = []
     for seed, shape, method in itertools.product(range(*options.seeds), SHAPES, options.methods):
         key = {"shape": shape, "seed": seed, "method": method}
-        runs.append(records.measured(options.out / "factors.jsonl", key, partial(measure, **key)))
-    print(pd.DataFrame(runs).drop(columns="seed").groupby(["shape", "method"], sort=False).mean().round(2))
+        path = options.out / "factors.jsonl"
+        runs.append(records.measured(path, key, partial(measure, **key), peer=method != "auto"))
+    report(pd.DataFrame(runs))
 
 
 if __name__ == "__main__":

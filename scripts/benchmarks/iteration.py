@@ -1,15 +1,19 @@
-"""An ADMM iteration beside the least that it could cost: its matrix products, and one pass over its arrays."""
+"""One solve's time and memory, and an iteration beside its floor: its products and one pass over its arrays."""
 
 import time
+import tracemalloc
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import solvers
+from benchmarks import records
+from benchmarks.baseline import timed_solve
 from benchmarks.datasets import Problem
 from benchmarks.parts import run_parts
-from benchmarks.speed import problems
+from benchmarks.speed import ours, problems
 from solvers.admm import Admm
 from solvers.arrays import Array
 from solvers.routes import GramRoute, SubspaceRoute
@@ -36,8 +40,17 @@ def _products(admm: Admm, matrix: Array, out: Array) -> Callable[[], object]:
     return lambda: np.matmul(matrix, matrix.T @ matrix, out=out)
 
 
+def _peak_memory(problem: Problem, intercept: bool) -> float:
+    """Of one solve, over the size of the data."""
+    tracemalloc.start()
+    timed_solve(*problem, intercept=intercept)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / sum(view.data.nbytes for view in problem[0])
+
+
 def measure(name: str, problem: Problem, intercept: bool) -> None:
-    """Near the optimum, with the ranks that it has there."""
+    """The iteration is one near the optimum, with the ranks that it has there."""
     solution = solvers.solve(*problem, intercept=intercept)
     working = solution._problem.astype(np.float32)
     admm = Admm(working, solution._iterate, 1e-4, None)
@@ -46,11 +59,13 @@ def measure(name: str, problem: Problem, intercept: bool) -> None:
     products = _seconds(_products(admm, target, fitted))
     # The pass reads the data and the fit, and reads and writes Z and U.
     passing = _seconds(lambda: (np.add(z, working.targets, out=z), np.add(u, fitted, out=u)))
-    print(
-        f"{name}: {1000 * iteration:.1f} ms, against products {1000 * products:.1f} and a pass {1000 * passing:.1f}; "
-        f"ratio {iteration / (products + passing):.2f}",
-        flush=True,
-    )
+    row = {
+        "solve_seconds": ours(problem, intercept)[0],
+        "memory": _peak_memory(problem, intercept),
+        "iteration_ms": 1000 * iteration,
+        "over_floor": iteration / (products + passing),
+    }
+    records.write_table("iteration", pd.DataFrame([row], pd.Index([name], name="case")))
 
 
 def iteration(data: Path) -> None:

@@ -100,7 +100,7 @@ def _nelder_mead(probe: Probe) -> None:
         scipy.optimize.minimize(probe, simplex[0], method="Nelder-Mead", bounds=box, options=options)
 
 
-# Each with its budget. The slow ones get less, which the table shows as "> budget".
+# Each with its budget. The slow ones get less, and the table has "inf" for a median beyond it.
 METHODS: dict[str, tuple[Callable[[Probe], None], int]] = {
     "snobfit": (partial(_ours, "snobfit"), 1500),
     "SQSnobFit": (_sqsnobfit, 600),
@@ -111,6 +111,7 @@ METHODS: dict[str, tuple[Callable[[Probe], None], int]] = {
     "bayes": (partial(_ours, "bayes"), _REGRET_BUDGET),
     "scikit-optimize": (_skopt, _REGRET_BUDGET),
 }
+PEERS = ["SQSnobFit", "DIRECT", "Nelder-Mead", "scikit-optimize"]
 
 
 def measure(method: str, function: str, noise: float, seed: int) -> records.Record:
@@ -142,13 +143,13 @@ def report(runs: pd.DataFrame, picture: Path) -> None:
         )
         medians = medians.astype(float)
         medians.loc["geometric mean"] = _geometric_mean(medians.to_numpy())
-        rows = [[name, *(f"{n:.0f}" if n < np.inf else "–" for n in row)] for name, row in medians.iterrows()]
-        print(records.markdown([f"noise {noise:g}", *medians.columns], rows), end="\n\n")
+        table = pd.concat({noise: medians.stack()}, names=["noise", "function", "method"])
+        records.write_table("optimizers-evaluations", table.to_frame("evaluations"), ["published", *PEERS])
 
     figure, rows = Figure(figsize=(10, 4), layout="constrained"), []
     for method, of_method in runs.groupby("method", sort=False):
         curves = [_regret_curve(of_method[of_method.noise == noise]) for noise in (0, 0.1)]
-        rows.append([method, *(f"{curve[-1]:.2f}" for curve in curves), f"{of_method.ms.median():.2f}"])
+        rows.append([method, *(curve[-1] for curve in curves), of_method.ms.median()])
         for axes, curve, noise in zip(
             figure.axes or figure.subplots(1, 2, sharey=True), curves, (0, 0.1), strict=True
         ):
@@ -157,7 +158,8 @@ def report(runs: pd.DataFrame, picture: Path) -> None:
     figure.axes[0].set_ylabel("regret (geometric mean of ten medians)")
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right", frameon=False)
     figure.savefig(picture, dpi=90)
-    print(records.markdown(["", f"regret at {_REGRET_BUDGET}", "with noise 0.1", "ms a point"], rows))
+    regrets = pd.DataFrame(rows, columns=["method", "regret", "regret_with_noise", "ms_a_point"])
+    records.write_table("optimizers-regret", regrets.set_index("method"), PEERS)
 
 
 def main() -> None:
@@ -172,9 +174,8 @@ def main() -> None:
     ):
         if noise != 0.01 or method == "snobfit":
             key = {"method": method, "function": function, "noise": noise, "seed": seed}
-            runs.append(
-                records.measured(options.out / f"optimizers-{method}.jsonl", key, partial(measure, **key))
-            )
+            path = options.out / f"optimizers-{method}.jsonl"
+            runs.append(records.measured(path, key, partial(measure, **key), peer=method in PEERS))
     report(pd.DataFrame(runs), options.out / "regret.png")
 
 

@@ -144,7 +144,7 @@ def main() -> None:
         options.seeds, ordinary.HOLES, ordinary.TABLES, options.methods
     ):
         key = {"table": table, "holes": holes, "seed": seed, "method": method}
-        print(records.measured(options.out, key, partial(measure, **key)), flush=True)
+        print(records.measured(options.out, key, partial(measure, **key), peer=True), flush=True)
 
 
 if __name__ == "__main__":

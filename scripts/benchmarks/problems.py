@@ -146,6 +146,13 @@ def measure(objective: Callable[[optuna.Trial], float], method: str, seed: int) 
     return {"best": study.best_value}
 
 
+def report(runs: pd.DataFrame) -> None:
+    table = runs.groupby(["problem", "method"], sort=False).agg(seeds=("seed", "size"), loss=("best", "mean"))
+    records.write_table("problems", table, PEERS)
+    best = runs.pivot_table("best", ["problem", "seed"], "method", sort=False)
+    print("mean rank:", np.round(best.rank(axis=1).mean(), 2).to_dict())
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True)
@@ -160,10 +167,9 @@ def main() -> None:
     for method, seed, problem in itertools.product(options.methods, range(options.seeds), objectives):
         key = {"problem": problem, "method": method, "seed": seed}
         path = RECORDED if method in PEERS else options.out / "problems.jsonl"
-        runs.append(records.measured(path, key, partial(measure, objectives[problem], method, seed)))
-    best = pd.DataFrame(runs).pivot_table("best", ["problem", "seed"], "method", sort=False)
-    print(best.groupby("problem", sort=False).mean().round(4))
-    print("mean rank:", np.round(best.rank(axis=1).mean(), 2).to_dict())
+        measurement = partial(measure, objectives[problem], method, seed)
+        runs.append(records.measured(path, key, measurement, peer=method in PEERS))
+    report(pd.DataFrame(runs))
 
 
 if __name__ == "__main__":

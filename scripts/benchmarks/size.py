@@ -1,4 +1,4 @@
-"""The time, memory and error of a whole default `tuner fit`, beside the first release's and mofapy2's."""
+"""The time, memory and error of a whole default `tuner fit`, at several sizes and beside mofapy2's."""
 
 import itertools
 import subprocess
@@ -13,9 +13,8 @@ import pandas as pd
 import psutil
 from threadpoolctl import threadpool_limits
 
-from benchmarks import datasets
+from benchmarks import datasets, records
 from benchmarks.parts import run_parts
-from benchmarks.release import COMMIT, ROOT, importing_from, released_tree
 from solvers.arrays import Array
 from tuner.multiview.columns.matrix import Data, Layout
 
@@ -29,10 +28,9 @@ class Run:
     copies: float  # the peak memory, over the data's in float64
     errors: dict[str, float]
 
-    def __str__(self) -> str:
-        errors = ", ".join(f"{name} {value:.5g}" for name, value in self.errors.items())
-        memory = f"{self.copies:.1f} × the data; " if self.copies else ""
-        return f"{self.seconds:.1f} s, {self.cpu_seconds:.1f} CPU s; {memory}{errors}"
+    def figures(self) -> dict[str, float]:
+        errors = {f"error in {name}": value for name, value in self.errors.items()}
+        return {"seconds": self.seconds, "CPU seconds": self.cpu_seconds, "memory": self.copies} | errors
 
 
 def with_holes(truth: Views, share: float) -> Views:
@@ -53,12 +51,10 @@ def errors_of(truth: Views, given: Views, filled: Views) -> dict[str, float]:
     return ({"numbers": squares / count} if count else {}) | errors
 
 
-def watched(command: list[str | Path], tree: Path) -> tuple[float, float, int]:
+def watched(command: list[str | Path]) -> tuple[float, float, int]:
     """Seconds, CPU seconds, and the peak of the resident bytes of all its processes, seen twenty times a second."""
     began, peak, cpu = time.perf_counter(), 0, dict[int, float]()
-    process = psutil.Popen(
-        command, env=importing_from(tree), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    )
+    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     family, looks = [process], itertools.count()
     while process.poll() is None:
         try:
@@ -74,7 +70,7 @@ def watched(command: list[str | Path], tree: Path) -> tuple[float, float, int]:
     return time.perf_counter() - began, sum(cpu.values()), peak
 
 
-def fit(truth: Views, given: Views, tree: Path = ROOT, as_csv: bool = False) -> Run:
+def fit(truth: Views, given: Views, as_csv: bool = False) -> Run:
     """From an .npz file, or a CSV file a view with six digits, to all results on disk, on every core."""
     with tempfile.TemporaryDirectory() as folder:
         paths, out = [Path(folder, f"{name}.csv") for name in given], Path(folder, "out")
@@ -86,7 +82,7 @@ def fit(truth: Views, given: Views, tree: Path = ROOT, as_csv: bool = False) -> 
             paths = [Path(folder, "views.npz")]
             np.savez(paths[0], allow_pickle=False, **given)
         seconds, cpu_seconds, peak = watched(
-            [sys.executable, "-P", "-m", "tuner", "fit", *paths, "--out", out], tree
+            [sys.executable, "-P", "-m", "tuner", "fit", *paths, "--out", out]
         )
         written = [out / "completed" / path.name for path in paths]
         filled = (
@@ -98,23 +94,17 @@ def fit(truth: Views, given: Views, tree: Path = ROOT, as_csv: bool = False) -> 
     return Run(seconds, cpu_seconds, peak / size, errors_of(truth, given, filled))
 
 
-def compare(title: str, ours: Run, name: str, other: Run) -> None:
-    errors = ", ".join(f"{key} {value / other.errors[key]:.4f}" for key, value in ours.errors.items())
-    print(f"{title}\n  ours: {ours}\n  {name}: {other}")
-    print(
-        f"  speed {other.seconds / ours.seconds:.2f}, by CPU {other.cpu_seconds / ours.cpu_seconds:.2f}; {errors}"
+def report(data: str, figures: dict[str, float]) -> None:
+    rows = [(data, name, value) for name, value in figures.items()]
+    records.write_table(
+        "size", pd.DataFrame(rows, columns=["data", "figure", "value"]).set_index(["data", "figure"])
     )
-    sys.stdout.flush()
 
 
-def against_the_release(title: str, truth: Views, share: float, rounds: int = 1) -> None:
-    """The two take turns, and each is judged by its run of median length."""
-    given, earlier = with_holes(truth, share), released_tree()
-    turns = [(fit(truth, given), fit(truth, given, earlier)) for _ in range(rounds)]
-    ours, theirs = (
-        sorted(runs, key=lambda run: run.seconds)[rounds // 2] for runs in zip(*turns, strict=True)
-    )
-    compare(title, ours, COMMIT, theirs)
+def median_fit(truth: Views, share: float, rounds: int = 1) -> Run:
+    """The run of median length."""
+    given = with_holes(truth, share)
+    return sorted((fit(truth, given) for _ in range(rounds)), key=lambda run: run.seconds)[rounds // 2]
 
 
 def real_views(name: str, data: Path) -> Views:
@@ -150,22 +140,28 @@ def wide(data: Path) -> None:
         )
     seconds, cpu_seconds = [time.perf_counter(), time.process_time()] - began
     filled = {name: matrix[:, columns] for name, columns in zip(truth, layout.slices, strict=True)}
-    compare("400 × 10,200", ours, "mofapy2", Run(seconds, cpu_seconds, 0, errors_of(truth, given, filled)))
+    against = {
+        "mofapy2's seconds": seconds,
+        "speed-up": seconds / ours.seconds,
+        "speed-up in CPU time": cpu_seconds / ours.cpu_seconds,
+        "error over mofapy2's": ours.errors["numbers"] / errors_of(truth, given, filled)["numbers"],
+    }
+    report("400 × 10,200", ours.figures() | against)
 
 
 def small(data: Path) -> None:
     truth = tall_views(2000)
     fit(truth, with_holes(truth, 0.4))  # so that Numba has compiled, as it has after any first fit
     for name in ("yeast", "tcga"):
-        against_the_release(name, real_views(name, data), 0.4, rounds=3)
+        report(name, median_fit(real_views(name, data), 0.4, rounds=3).figures())
 
 
 def tall(data: Path) -> None:
-    against_the_release("100,000 × 117", tall_views(100_000), 0.4)
+    report("100,000 × 117", median_fit(tall_views(100_000), 0.4).figures())
 
 
 def bibtex(data: Path) -> None:
-    against_the_release("bibtex", real_views("bibtex", data), 0.2)
+    report("bibtex", median_fit(real_views("bibtex", data), 0.2).figures())
 
 
 def text(data: Path) -> None:
@@ -176,7 +172,12 @@ def text(data: Path) -> None:
     }
     for title, (truth, share) in cases.items():
         given = with_holes(truth, share)
-        compare(title, fit(truth, given, as_csv=True), "from arrays", fit(truth, given))
+        ours, arrays = fit(truth, given, as_csv=True), fit(truth, given)
+        against = {
+            "time over that from arrays": ours.seconds / arrays.seconds,
+            "memory from arrays": arrays.copies,
+        }
+        report(f"{title} from CSV", ours.figures() | against)
 
 
 def growth(data: Path) -> None:
@@ -186,11 +187,11 @@ def growth(data: Path) -> None:
     }
     for title, make in cases.items():
         tenth, whole = (fit(truth := make(part), with_holes(truth, 0.15)) for part in (10, 1))
-        print(f"{title}: {whole}\n  a tenth: {tenth}")
-        print(
-            f"  time {whole.seconds / tenth.seconds:.1f}, memory {10 * whole.copies / tenth.copies:.1f}",
-            flush=True,
-        )
+        against = {
+            "time over that of a tenth the size": whole.seconds / tenth.seconds,
+            "peak over that of a tenth the size": 10 * whole.copies / tenth.copies,
+        }
+        report(title, whole.figures() | against)
 
 
 if __name__ == "__main__":

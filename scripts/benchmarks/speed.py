@@ -1,13 +1,10 @@
 """The product's speed over the textbook method's and other solvers', side by side."""
 
-import pickle
 import statistics
 import subprocess
 import sys
 import time
-import tracemalloc
 from collections.abc import Callable
-from dataclasses import astuple
 from functools import cache
 from pathlib import Path
 
@@ -17,12 +14,11 @@ from threadpoolctl import threadpool_limits
 
 import solvers
 import tuner
-from benchmarks import datasets, rivals
+from benchmarks import datasets, records, rivals
 from benchmarks.accuracy import errors
 from benchmarks.baseline import best_mu, textbook, textbook_study, timed_solve
 from benchmarks.datasets import Problem, synthetic_problem
 from benchmarks.parts import run_parts
-from benchmarks.release import COMMIT, ROOT, importing_from, released_tree
 from tuner.engine.study import Search
 from tuner.multiview.columns.encoding import Encoding
 from tuner.multiview.columns.matrix import Scaling
@@ -66,18 +62,18 @@ def ours(problem: Problem, intercept: bool = False, tol: float = 1e-4) -> tuple[
     return statistics.median(seconds for seconds, _ in runs), runs[0][1]
 
 
-def show(name: str, slow: float, fast: float, note: str = "") -> None:
-    print(
-        f"{name}: {slow:.3g} s against {fast:.3g} s, ratio {slow / fast:.1f}{note and '; ' + note}",
-        flush=True,
-    )
+def report(case: str, other: float, own: float, proven: float = np.nan) -> None:
+    """`proven` is our time with a gap that proves the accuracy, where `own` only reaches it."""
+    row = {"other_seconds": other, "seconds": own, "ratio": other / own, "ratio_with_proof": other / proven}
+    records.write_table("speed", pd.DataFrame([row], pd.Index([case], name="case")))
 
 
 def against_baseline(name: str, problem: Problem, intercept: bool = False) -> float:
     mu, (fast, solution) = best_mu(*problem, intercept=intercept), ours(problem, intercept)
     with textbook(mu):
         slow, reference = timed_solve(*problem, intercept=intercept)
-    show(name, slow, fast, f"{reference.n_iter} and {solution.n_iter} iterations")
+    print(f"{reference.n_iter} iterations against our {solution.n_iter}")
+    report(name, slow, fast)
     return slow
 
 
@@ -87,38 +83,12 @@ def synthetic(data: Path) -> None:
         slow = against_baseline("JLR at 2,000 × 2,000", synthetic_problem(2000))
         began = time.perf_counter()
         tuner.MultiViewImputer("JLR", n_jobs=2, random_state=0).fit_transform(datasets.synthetic(2000)[0])
-    show("one baseline solve against a whole study", slow, time.perf_counter() - began)
+    report("one baseline solve against a whole study", slow, time.perf_counter() - began)
 
 
 def real(data: Path) -> None:
     for name in ("Yeast", "faces"):
         against_baseline(name, *problems(data)[name])
-
-
-def release(data: Path) -> None:
-    """One solve by the first release and by today's code, twice in turn, and the latter's peak memory."""
-    script = [sys.executable, "-P", str(Path(__file__).with_name("timed_solves.py"))]
-    for name, ((views, penalties), intercept) in problems(data).items():
-        packed = pickle.dumps(
-            ([(view.data, view.loss, view.weight) for view in views], astuple(penalties), intercept)
-        )
-        runs = [
-            subprocess.run(
-                script, input=packed, env=importing_from(tree), check=True, capture_output=True
-            ).stdout.split()
-            for tree in (released_tree(), ROOT) * 2
-        ]
-        (slow, steps_then), (fast, steps_now) = np.array(runs, float).reshape(2, 2, 2).mean(axis=0)
-        tracemalloc.start()
-        timed_solve(views, penalties, intercept=intercept)
-        copies = tracemalloc.get_traced_memory()[1] / sum(view.data.nbytes for view in views)
-        tracemalloc.stop()
-        show(
-            f"{name}, {COMMIT}",
-            slow,
-            fast,
-            f"{steps_then:.0f} and {steps_now:.0f} iterations; {copies:.1f} × the data",
-        )
 
 
 def others(data: Path) -> None:
@@ -133,7 +103,7 @@ def others(data: Path) -> None:
         )
         fast, proven = ours(problem, tol=tol)[0], ours(problem)[0]
         for name, slow in rival(best).items():
-            show(name, slow, fast, f"{slow / proven:.1f} with our gap at 1e-4")
+            report(name, slow, fast, proven)
 
     small, matrix = synthetic_problem(100), np.hstack(datasets.synthetic(1000)[0])
     against(small, lambda best: {"CVXPY with SCS at n = 100": rivals.scs_seconds(*small, best.objective)})
@@ -156,8 +126,8 @@ def study(data: Path) -> None:
     )
     middle = time.process_time()
     reference = textbook_study(given)
-    note = f"test errors {errors(truth, given, reference)} against {errors(truth, given, predicted)}"
-    show("a 40-trial, 5-fold study on Yeast", time.process_time() - middle, middle - began, note)
+    print(f"test errors {errors(truth, given, reference)} against our {errors(truth, given, predicted)}")
+    report("a 40-trial, 5-fold study on Yeast", time.process_time() - middle, middle - began)
 
 
 def start(data: Path) -> None:
@@ -169,8 +139,8 @@ def start(data: Path) -> None:
     times = pd.DataFrame(
         [(seconds("-m", "tuner", "--help"), seconds("-c", "import typer")) for _ in range(9)]
     ).median()
-    show("tuner --help against importing Typer", times[0], times[1])
+    print(f"tuner --help takes {times[0] / times[1]:.1f} times as long as importing Typer")
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, synthetic, real, release, others, study, start)
+    run_parts(__doc__, synthetic, real, others, study, start)

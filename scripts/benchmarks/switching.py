@@ -11,6 +11,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import tuner
+from benchmarks import records
 
 OBJECTIVES = runpy.run_path(str(Path(__file__).parents[2] / "studies/optuna_style.py"))
 DIRECTIONS: dict[str, Any] = dict.fromkeys(["classifier", "layers", "iterative"], ("maximize",)) | {
@@ -39,10 +40,21 @@ def measure(name: str, tool: str, seed: int) -> dict[str, Any]:
     steps = sum(len(trial.intermediate_values) for trial in study.trials)
     return {
         "objective": name,
-        "tool": tool,
+        "method": tool,
         "result": study.best_value if len(DIRECTIONS[name]) == 1 else hypervolume(study.best_trials),
         "steps saved": 1 - steps / (_TRIALS * _EPOCHS) if steps else np.nan,
     }
+
+
+def report(runs: pd.DataFrame) -> None:
+    table = runs.groupby(["objective", "method"], sort=False).agg(
+        seeds=("result", "size"),
+        result=("result", "mean"),
+        result_standard_error=("result", "sem"),
+        steps_saved=("steps saved", "mean"),
+        steps_saved_standard_error=("steps saved", "sem"),
+    )
+    records.write_table("switching", table, ["Optuna"])
 
 
 def main() -> None:
@@ -58,7 +70,7 @@ def main() -> None:
         for tool in options.tools
         for seed in range(options.seeds)
     ]
-    print(pd.DataFrame(runs).groupby(["objective", "tool"], sort=False).agg(["mean", "sem"]).round(4))
+    report(pd.DataFrame(runs))
 
 
 if __name__ == "__main__":

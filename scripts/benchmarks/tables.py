@@ -49,29 +49,21 @@ def report(ours: pd.DataFrame) -> None:
     means = peers.groupby(["holes", "table", "method"], sort=False).mean(numeric_only=True)
     ratios = (means["numbers_auto"] / means["numbers"]).unstack()
     excess = (means["labels_auto"] - means["labels"]).unstack().dropna(how="all")
-    own = ours.groupby(["holes", "table"], sort=False)[["numbers", "labels"]].mean()
-    rows = [
-        [
-            *case,
-            f"{own.at[case, 'numbers']:.3f}",
-            *(f"{ratio:.2f}" for ratio in ratios.loc[case]),
-            f"{own.at[case, 'labels']:.1f}" if case in excess.index else "",
-            f"{excess.loc[case].max():+.1f}" if case in excess.index else "",
-        ]
-        for case in own.index
-    ]
-    print(records.markdown(["holes", "table", "error", *ratios, "labels", "over the best"], rows))
+    cases = ours.groupby(["holes", "table"], sort=False)
+    own = cases.agg(masks=("seed", "size"), numbers=("numbers", "mean"), labels=("labels", "mean"))
+    table = own.join(ratios.add_prefix("numbers over ")).assign(labels_minus_best=excess.max(axis=1))
+    records.write_table("tables", table.rename(columns=lambda name: name.replace(" ", "_")))
     best = ratios.max(axis=1)
-    print(f"\nover each case's best peer: {np.exp(np.log(best).mean()):.3f}; worst {best.max():.3f}")
+    print(f"numbers over each case's best peer: {np.exp(np.log(best).mean()):.3f}")
+    print(f"  worst {best.max():.3f}, in {best.idxmax()} against {ratios.max().idxmax()}")
     print(f"over each peer: {np.exp(np.log(ratios).mean()).round(3).to_dict()}")
-    print(
-        f"labels: {excess.max(axis=1).mean():+.2f} points on average, at worst {excess.max(axis=None):+.2f}"
-    )
+    behind = excess.max(axis=1)
+    print(f"labels: {behind.mean():+.2f} points on average")
+    print(f"  worst {behind.max():+.2f}, in {behind.idxmax()} against {excess.max().idxmax()}")
     print(f"masks: {peers.groupby('method')['seed'].nunique().to_dict()}")
-    cases = ours.groupby(["holes", "table"])
     thirds = np.array([np.mean(list(runs["thirds"]), axis=0) for _, runs in cases])
-    print(f"90% intervals, by third: {thirds.min(axis=0).round(3)} to {thirds.max(axis=0).round(3)}")
-    print(f"99% intervals: at least {cases['covered_99'].mean().min():.3f}")
+    print(f"90% intervals, in each case and third: {thirds.min():.1%} to {thirds.max():.1%}")
+    print(f"99% intervals: at least {cases['covered_99'].mean().min():.1%}")
 
 
 def main() -> None:

@@ -59,14 +59,14 @@ def measure(folder: Path, data: str, optimizer: str, seed: int, trials: int = TR
 def report(runs: pd.DataFrame, picture: Path) -> None:
     from matplotlib.figure import Figure
 
-    figure, cells = Figure(figsize=(11, 6), layout="constrained"), dict[str, list[str]]()
+    figure, rows = Figure(figsize=(11, 6), layout="constrained"), []
     for (by_trial, by_time), (data, on_data) in zip(
         figure.subplots(2, 3).T, runs.groupby("data"), strict=False
     ):
         finals = []
         for optimizer, group in on_data.groupby("optimizer", sort=False):
             best, seconds = (np.median([*group[column]], axis=0) for column in ("best", "seconds"))
-            cells.setdefault(optimizer, []).append(f"{best[-1]:.4f} ({seconds[-1]:.1f} s)")
+            rows.append([data, optimizer, len(group), best[-1], seconds[-1]])
             finals.append(best[-1])
             if optimizer == "paper":
                 by_trial.axhline(best[-1], color="grey", linestyle=":", label="the paper's grid")
@@ -81,7 +81,8 @@ def report(runs: pd.DataFrame, picture: Path) -> None:
         *figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=6, frameon=False
     )
     figure.savefig(picture, dpi=85)
-    print(records.markdown(["", *sorted(set(runs.data))], [[name, *row] for name, row in cells.items()]))
+    table = pd.DataFrame(rows, columns=["data", "optimizer", "seeds", "loss", "cpu_seconds"])
+    records.write_table("tuning", table.set_index(["data", "optimizer"]))
 
 
 def main() -> None:

@@ -18,7 +18,7 @@ from benchmarks import records
 from reproduction.convergence import convergence
 from reproduction.denoising import faces, synthetic
 from reproduction.multilabel import classification, completion, label_tuning
-from reproduction.page import write_page
+from reproduction.page import has_results, write_page
 from reproduction.running import Setup
 from reproduction.searches import searches
 
@@ -96,6 +96,8 @@ def main() -> None:
         if options.data is None:
             print("No --data: skipping the faces, Yeast and Music.", file=sys.stderr)
         _run_all(setup, plan(options.quick, options.data is not None), options.jobs)
+    if not has_results(out):
+        parser.error(f"{out} holds no results of the present code")
     print(write_page(out, options.page or out / "reproduction.md"))
 
 

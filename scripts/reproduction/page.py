@@ -1,6 +1,6 @@
 """The page of results: the paper's figures beside ours, and what follows from them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import jinja2
@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 from scipy.stats import ttest_rel
 
 from benchmarks import records
-from benchmarks.records import markdown
 from reproduction import published
 
 _EXPERIMENTS = [
@@ -35,8 +34,12 @@ _COMPARED = [
 _NEAR = 1e-4
 
 
+def has_results(out: Path) -> bool:
+    return any(records.read_current(out / f"{name}.jsonl") for name in _EXPERIMENTS)
+
+
 def write_page(out: Path, page: Path) -> Path:
-    runs = {name: pd.DataFrame(records.read(out / f"{name}.jsonl")) for name in _EXPERIMENTS}
+    runs = {name: pd.DataFrame(records.read_current(out / f"{name}.jsonl")) for name in _EXPERIMENTS}
     page.parent.mkdir(parents=True, exist_ok=True)
     sections: dict[str, object] = {}
     if len(runs["convergence"]):
@@ -61,6 +64,12 @@ def write_page(out: Path, page: Path) -> Path:
     template = jinja2.Template(Path(__file__).with_name("page.md.jinja").read_text(), trim_blocks=True)
     page.write_text(template.render(sections).rstrip() + "\n")
     return page
+
+
+def _markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    return "\n".join(
+        "| " + " | ".join(map(str, row)) + " |" for row in [header, ["---"] * len(header), *rows]
+    )
 
 
 def _in_order(runs: pd.DataFrame, column: str) -> list[tuple[str, pd.DataFrame]]:
@@ -93,7 +102,7 @@ def _solvers(run: pd.Series, picture: Path) -> dict[str, object]:
     axes.set(xlabel="CPU seconds", ylabel="objective / optimum − 1")
     figure.legend(loc="outside upper center", ncols=3, frameon=False)
     figure.savefig(picture, dpi=90)
-    return {"n": run.n, "table": markdown(["", "CPU seconds to 1e-4"], rows)}
+    return {"n": run.n, "table": _markdown(["", "CPU seconds to 1e-4"], rows)}
 
 
 def _synthetic(n: int, runs: pd.DataFrame) -> dict[str, object]:
@@ -103,7 +112,7 @@ def _synthetic(n: int, runs: pd.DataFrame) -> dict[str, object]:
         rows.append([model, *map(_beside, ours, theirs.get(model, [None] * 3))])
     by_repetition = runs.pivot_table("error", "repetition", "model").dropna()
     return {
-        "table": markdown([f"n = {n:,}", "test error", "training loss", "CPU seconds"], rows),
+        "table": _markdown([f"n = {n:,}", "test error", "training loss", "CPU seconds"], rows),
         "ours": _order(runs.groupby("model").error.mean().to_dict()),
         "theirs": _order({model: figures[0] for model, figures in theirs.items()}),
         "wins": (by_repetition.idxmin(axis=1) == "JLR").sum(),
@@ -118,7 +127,7 @@ def _faces(runs: pd.DataFrame) -> dict[str, object]:
         for model, each in _in_order(runs, "model")
     ]
     return {
-        "table": markdown(["", "test error"], rows),
+        "table": _markdown(["", "test error"], rows),
         "ours": _order(errors.mean().to_dict()),
         "theirs": _order(published.FACES),
         "repetitions": errors.count().min(),
@@ -179,8 +188,8 @@ def _multilabel(data: str, runs: pd.DataFrame) -> dict[str, object]:
     ]:
         differences.append([name, *(f"{each:+.2f}" for each in ours - figures)])
     return {
-        "table": markdown(_header(data.title()), rows),
-        "differences": markdown([f"{data.title()}, label error", *(f"{s}%" for s in shares)], differences),
+        "table": _markdown(_header(data.title()), rows),
+        "differences": _markdown([f"{data.title()}, label error", *(f"{s}%" for s in shares)], differences),
         "repetitions": paired.groupby("share").size().min(),
     }
 
@@ -201,8 +210,8 @@ def _search(runs: pd.DataFrame) -> dict[str, object] | None:
     gains = theirs["snobfit"] - theirs["grid"]
     differences.append(["the paper's SNOBFIT − its grid", *(f"{each:+.1f}" for each in gains)])
     return {
-        "table": markdown([*_header(""), "trials", "CPU seconds"], rows),
-        "differences": markdown(["Label error", *(f"{share}%" for share in shares)], differences),
+        "table": _markdown([*_header(""), "trials", "CPU seconds"], rows),
+        "differences": _markdown(["Label error", *(f"{share}%" for share in shares)], differences),
         "repetitions": runs.repetition.nunique(),
     }
 
@@ -212,7 +221,7 @@ def _three_optimizers(runs: pd.DataFrame) -> dict[str, object] | None:
     if set(losses.index) != {"snobfit", "mcs", "sid-psm"}:
         return None
     return {
-        "table": markdown([f"`{name}`" for name in losses.index], [[f"{loss:.4f}" for loss in losses]]),
+        "table": _markdown([f"`{name}`" for name in losses.index], [[f"{loss:.4f}" for loss in losses]]),
         "beats": (losses > losses["snobfit"]).to_dict(),
         "trials": runs.trials.max(),
         "repetitions": runs.repetition.nunique(),

@@ -14,6 +14,7 @@ from unittest import mock
 
 import numpy as np
 
+from benchmarks import records
 from solvers.arrays import Array
 
 STUDIES = Path(__file__).parents[2] / "studies" / "paper"
@@ -35,8 +36,8 @@ class Run:
 
 
 def run_study(setup: Setup, case: str, study: str, views: dict[str, Array]) -> Run:
-    """`tuner run`, in a folder of its own that stays until the study ends, so that it can resume."""
-    folder = setup.out / "running" / f"{case}-{study}"
+    """`tuner run`, in a folder of its own that stays until the study ends, so that the same code can resume it."""
+    folder = setup.out / "running" / records.code_version() / f"{case}-{study}"
     folder.mkdir(parents=True, exist_ok=True)
     np.savez(folder / "views.npz", allow_pickle=False, **views)
     shutil.copy(LABEL_OBJECTIVE, folder)
