@@ -22,7 +22,7 @@ from tuner.multiview.columns.matrix import Data
 from tuner.multiview.fitting import fit_views
 from tuner.multiview.settings import DEFAULT_OPTIMIZER, FitSettings
 from tuner.multiview.validation.errors import wrong_labels
-from tuner.multiview.validation.scoring import Cells
+from tuner.multiview.validation.folds import HeldOutCells
 
 RECORDED = Path(__file__).parent / "recorded" / "accuracy-peers.jsonl"
 
@@ -52,7 +52,7 @@ def measure(folder: Path, data: str, case: str, seed: int, method: str) -> recor
     if method == "auto":
         model = fit_views(damaged, encoding, FitSettings(search=Search(DEFAULT_OPTIMIZER, seed=seed))).model
         forecast = model.forecast(given)
-        cells = Cells.of(truth, truth.observed & ~given.observed & truth.layout.numbers)
+        cells = HeldOutCells.of(truth, truth.observed & ~given.observed & truth.layout.numbers)
         lower, upper = forecast.bounds(cells.rows, cells.columns, 0.9)
         coverage = 100 * float(np.mean((lower <= cells.truth) & (cells.truth <= upper)))
         return errors(truth, given, forecast.values) | {

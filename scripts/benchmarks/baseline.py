@@ -15,9 +15,10 @@ import solvers
 from solvers.arrays import Array
 from solvers.iterate import LowRank
 from tuner.multiview.columns.matrix import Data
-from tuner.multiview.stages.convex.objective import ConvexObjective
+from tuner.multiview.stages.convex.objective import Accuracy, ConvexObjective
 from tuner.multiview.stages.convex.penalties import PenaltySpace
-from tuner.multiview.validation.folds import Validation
+from tuner.multiview.validation.scoring import FoldScorer
+from tuner.multiview.validation.splitter import Splitter
 from tuner.trials.as_optuna import to_optuna
 
 
@@ -81,11 +82,13 @@ def textbook_study(data: Data) -> Array:
     No μ is best for every trial, so the baseline is granted the adaptive one.
     """
     penalties = PenaltySpace(data, "JLR", intercept=True)
-    objective = ConvexObjective(Validation(data, 5, seed=0), penalties, intercept=True)
+    objective = ConvexObjective(
+        FoldScorer(Splitter(n_folds=5).folds(data)), penalties, True, Accuracy(1e-4, 300)
+    )
     distributions = {name: to_optuna(parameter) for name, parameter in penalties.space.items()}
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=0), pruner=optuna.pruners.NopPruner())
-    with textbook(None), mock.patch("tuner.multiview.stages.convex.objective._SEARCH_GAP", 1e-4):
+    with textbook(None):
         for _ in range(40):
             trial = study.ask(distributions)
             study.tell(trial, objective(trial.params, trial))

@@ -23,7 +23,8 @@ from benchmarks.screen import without_outliers
 from solvers.arrays import Array
 from tuner.multiview.arrays import moments
 from tuner.multiview.columns.matrix import Data, Layout
-from tuner.multiview.validation.folds import Validation
+from tuner.multiview.validation.scoring import Scorer
+from tuner.multiview.validation.splitter import Splitter
 
 Filler = Callable[..., Array]
 
@@ -216,8 +217,8 @@ class Peer:
     def tuned(self, data: Data, seed: int) -> dict[str, Any]:
         """Walk each setting's list from its middle until our own score, on `auto`'s folds, stops improving."""
         grid: dict[str, list[Any]] = {"screen": [True, False], **self.grid}
-        validation = Validation(data, None, seed)
-        held_out = validation.cells
+        folds, scorer = Splitter(seed).folds(data), Scorer(data)
+        held_out = folds.cells
 
         def settings_at(place: tuple[int, ...]) -> dict[str, Any]:
             return {name: values[index] for (name, values), index in zip(grid.items(), place, strict=True)}
@@ -226,15 +227,13 @@ class Peer:
         def score(place: tuple[int, ...]) -> float:
             predicted = np.concatenate(
                 [
-                    cells.pick(
-                        in_units(self.probe or self.fill, validation.training(fold), **settings_at(place))
-                    )
-                    for fold, cells in enumerate(validation.folds)
+                    cells.pick(in_units(self.probe or self.fill, folds.training(fold), **settings_at(place)))
+                    for fold, cells in enumerate(folds.held_out)
                 ]
             )
             if self.probe:
                 predicted = np.where(np.isnan(predicted), held_out.baseline, predicted)
-            return validation.scorer.score(held_out, predicted)
+            return scorer.score(held_out, predicted)
 
         best, previous = tuple(len(values) // 2 for values in grid.values()), None
         while best != previous:  # whether the screen pays depends on the other settings

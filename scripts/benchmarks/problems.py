@@ -100,8 +100,8 @@ def descent(trial: optuna.Trial) -> float:
 
 def jlr(folder: Path, name: str) -> Callable[[optuna.Trial], float]:
     """Our own objective on one fold, without its opening ladder."""
-    validation = tuning.hold_out(folder, name)
-    objective = ConvexObjective(validation, PenaltySpace(validation.data, "JLR", True), True)
+    scorer = tuning.hold_out(folder, name)
+    objective = ConvexObjective(scorer, PenaltySpace(scorer.folds.data, "JLR", True), True)
     ranges: dict[str, Any] = {name: to_optuna(each) for name, each in objective.penalties.space.items()}
     return lambda trial: objective(
         {name: trial.suggest_float(name, each.low, each.high, log=each.log) for name, each in ranges.items()},

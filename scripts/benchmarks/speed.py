@@ -31,9 +31,8 @@ def tuned_problem(frames: datasets.Frames) -> Problem:
     fit = fit_views(
         frames, Encoding.infer(frames), FitSettings("JLR", folds=None, search=Search("bayes", 16, seed=0))
     )
-    return as_views(
-        fit.data, Scaling.learn(fit.data), fit.convex.setting.weights
-    ), fit.convex.setting.penalties
+    setting = fit.convex.setting
+    return as_views(fit.data, Scaling.learn(fit.data), setting.weights), setting.penalties
 
 
 @cache

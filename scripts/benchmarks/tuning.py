@@ -15,7 +15,8 @@ from tuner.engine.study import Search, Task, run_study
 from tuner.multiview.columns.encoding import Encoding
 from tuner.multiview.stages.convex.objective import ConvexObjective
 from tuner.multiview.stages.convex.penalties import PaperSpace, PenaltySpace
-from tuner.multiview.validation.folds import Validation
+from tuner.multiview.validation.scoring import FoldScorer
+from tuner.multiview.validation.splitter import Splitter
 from tuner.optimizers import resolve
 from tuner.trials import Trial
 
@@ -24,25 +25,21 @@ TRIALS = 40
 
 
 @cache
-def hold_out(folder: Path, name: str) -> Validation:
+def hold_out(folder: Path, name: str) -> FoldScorer:
     """60% of the cells observed, and a fifth of those held out."""
     if name == "synthetic":
         frames = {f"view{k}": pd.DataFrame(view) for k, view in enumerate(datasets.synthetic(200)[0])}
     else:
         frames = datasets.damage(datasets.load(name, folder), "60%", seed=0)
-    return Validation(Encoding.infer(frames).encode(frames), 5, seed=0, most_folds=1)
+    return FoldScorer(Splitter(n_folds=5, max_folds=1).folds(Encoding.infer(frames).encode(frames)))
 
 
 def measure(folder: Path, data: str, optimizer: str, seed: int, trials: int = TRIALS) -> records.Record:
-    validation, paper = hold_out(folder, data), optimizer == "paper"
-    penalties = PaperSpace(validation.data, "JLR") if paper else PenaltySpace(validation.data, "JLR", True)
-    initial_designs = [] if optimizer == "grid" else penalties.initial_designs()
-    task = Task(
-        ConvexObjective(validation, penalties, True),
-        penalties.space,
-        initial_designs=initial_designs,
-        pruner=validation.pruner,
-    )
+    scorer, paper = hold_out(folder, data), optimizer == "paper"
+    space = PenaltySpace(scorer.folds.data, "JLR", True)
+    objective = ConvexObjective(scorer, PaperSpace(scorer.folds.data, "JLR") if paper else space, True)
+    designs = [] if paper or optimizer == "grid" else space.full_design()
+    task = Task(objective, objective.penalties.space, initial_designs=designs, pruner=objective.pruner)
     searcher, seconds, began = resolve("grid" if paper else optimizer), [], time.process_time()
 
     def clock(trial: Trial) -> None:

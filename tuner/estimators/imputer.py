@@ -74,7 +74,7 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         optimizer: What searches the penalties: a name, an `Optimizer` or an Optuna sampler.
         folds: The folds of held-out cells. By default five, of which large data uses fewer.
         test_fraction: The share of observed cells to keep from all tuning. Their error is `summary_["test"]`;
-            the final model is fitted on every cell.
+            the convex and Gaussian stages are then refitted on every cell.
         n_jobs: Trials at once, or -1 for one a core. None runs them in this process, unless
             `joblib.parallel_config` says otherwise.
         random_state: The seed of the folds and the search.

@@ -6,11 +6,13 @@ from typing import Any
 
 from tuner.multiview.columns.encoding import Encoding
 from tuner.multiview.settings import FitSettings
+from tuner.multiview.stages.convex.succession import REVISED
 from tuner.multiview.validation.folds import Folds
+from tuner.multiview.validation.splitter import Split
 
 
 def fingerprint(
-    digests: dict[str, str], encoding: Encoding, folds: Folds, settings: FitSettings
+    digests: dict[str, str], encoding: Encoding, split: Split, folds: Folds, settings: FitSettings
 ) -> dict[str, Any]:
     """`digests` name the whole data, by view."""
     always = {f"the data of view {name!r}": digest for name, digest in digests.items()} | {
@@ -23,10 +25,12 @@ def fingerprint(
         "the seed of the folds": int(settings.search.seed or 0),
     }
     scales = [[index, scale.name] for index, scale in encoding.scales.items()]
+    has_censored_test = split.known.limits is not None and split.test_mask.any()
     # These are left out where they do not apply, so that a study from before they could still resumes.
     sometimes = {
         "the samples tuned on": folds.data.is_large and len(folds.data.values),
         "the columns' scales": scales and hashlib.sha256(json.dumps(scales).encode()).hexdigest()[:12],
         "weights for the holes": bool((folds.cells.sample_weight != 1).any()),
+        REVISED: bool(folds.hold_out.copies or split.copies_patterns or has_censored_test),
     }
     return always | {key: value for key, value in sometimes.items() if value}

@@ -54,10 +54,10 @@ def fit_views(frames: Frames, encoding: Encoding, settings: FitSettings) -> Fit:
     with _resources(data, settings):
         # Choose everything on held-out cells, without the test cells.
         split = plan.splitter.split(data)
-        shown = _encoding_for_tuning(encoding, split, plan, settings)
+        shown = _encoding_for_tuning(encoding, data, split, plan, settings)
         sample_weight = hole_weights(split.sample, ~data.observed[split.rows])
         folds = plan.splitter.folds(shown.to_model(split.sample), sample_weight if plan.extras else None)
-        tuned = tune(plan, folds, fingerprint(digests, shown, folds, settings))
+        tuned = tune(plan, folds, fingerprint(digests, shown, split, folds, settings))
         output, held_out = fit_output(tuned, shown, split.sample, finds_relations=plan.extras)
         summary = tuning_facts(plan, tuned, errors_by_view(split.sample, held_out), sample_weight)
         held_out = held_out.in_rows(np.arange(len(data.values))[split.rows])
@@ -68,7 +68,7 @@ def fit_views(frames: Frames, encoding: Encoding, settings: FitSettings) -> Fit:
         del split
 
         # Refit on every cell.
-        encoding = encoding.with_scales(shown.scales)
+        encoding = encoding.modelled_like(shown)
         scaled = encoding.to_model(data)
         pipeline, blocks = tuned.refit(scaled)
         del tuned
@@ -79,10 +79,14 @@ def fit_views(frames: Frames, encoding: Encoding, settings: FitSettings) -> Fit:
     return Fit(model, data, blocks, held_out, explanation, summary)
 
 
-def _encoding_for_tuning(encoding: Encoding, split: Split, plan: Plan, settings: FitSettings) -> Encoding:
-    """With the domains and scales that the cells outside the test suggest."""
+def _encoding_for_tuning(
+    encoding: Encoding, data: Data, split: Split, plan: Plan, settings: FitSettings
+) -> Encoding:
+    """With the domains and scales that the cells outside the test suggest. Censored cells get its stand-ins."""
     if split.test_mask.any():
         encoding = encoding.as_shown_by(split.known, settings.kinds)
+        for each in (data, split.known, split.sample):
+            encoding.set_stand_ins(each)
     encoding = (
         choose_scales(encoding, split.sample, plan.splitter) if plan.extras else encoding.with_scales({})
     )

@@ -10,7 +10,7 @@ from tuner.multiview.columns.matrix import Data
 from tuner.multiview.constraints.relation_search import find_relations, without_harmful
 from tuner.multiview.model import Model, OutputTransform
 from tuner.multiview.stages.pipeline import TunedPipeline
-from tuner.multiview.uncertainty.calibration import calibrate
+from tuner.multiview.uncertainty.calibration import Calibrator
 from tuner.multiview.uncertainty.forecast import Forecast
 from tuner.multiview.uncertainty.intervals import INTERVAL_LEVEL
 from tuner.multiview.validation.errors import HeldOutPredictions
@@ -24,43 +24,65 @@ def fit_output(
 ) -> tuple[OutputTransform, HeldOutPredictions]:
     """`data` is that of the folds, in the user's units."""
     folds, matrices = tuned.context.folds, tuned.fold_matrices()
-    output = OutputTransform(encoding, calibrate(folds, folds.pick(matrices)))
-    free, filled = _predict_folds(output, data, folds, matrices)
-    relations = find_relations(data, filled, free, folds.fold_of_cells) if finds_relations else None
+    calibrator = Calibrator(folds, folds.pick(matrices))
+    output = OutputTransform(encoding, calibrator.fit())
+    held_out, filled = _predict_folds(output, data, folds, matrices)
+    relations = find_relations(data, filled, held_out, folds) if finds_relations else None
     while relations:
-        related = replace(output, relations=relations)
-        tied = _predict_folds(related, data, folds, matrices)[0]
-        if (harmless := without_harmful(relations, free, tied)) is relations:
-            return related, tied
+        related = _predict_folds(replace(output, relations=relations), data, folds, matrices)[0]
+        if (harmless := without_harmful(relations, held_out, related)) is relations:
+            output, held_out = replace(output, relations=relations), related
+            break
         relations = harmless
-    return output, free
+
+    # Cross-fitting: a cell is covered or not by intervals that were calibrated without its row.
+    cells, covered = held_out.cells, np.zeros(len(held_out.predicted), bool)
+    for rows in tuned.context.splitter.cross_fit_masks(data):
+        unseen = replace(output, intervals=calibrator.fit(~rows[cells.rows]))
+        for fold, centres in enumerate(matrices):
+            chosen = rows[cells.rows] & (folds.fold_of_cells == fold)
+            forecast = unseen.forecast(_training(data, folds, fold).rows(rows), centres[rows])
+            own = cells.subset(chosen)
+            covered[chosen] = _covered(forecast, replace(own, rows=np.cumsum(rows)[own.rows] - 1))
+    return output, replace(held_out, covered=covered)
 
 
 def predict_test_cells(model: Model, data: Data, split: Split, weights: Array | None) -> HeldOutPredictions:
     cells = HeldOutCells.of(data.rows(split.rows), split.test_mask[split.rows], weights)
-    return _predictions(model.forecast(split.sample), cells)
+    forecast = model.forecast(split.sample)
+    return HeldOutPredictions(
+        cells, cells.pick(forecast.values), cells.pick(forecast.centres), _covered(forecast, cells)
+    )
+
+
+def _training(data: Data, folds: Folds, fold: int) -> Data:
+    return replace(data.without(folds.hidden(fold)), limits=None)  # a real hole has no limit
 
 
 def _predict_folds(
     output: OutputTransform, data: Data, folds: Folds, matrices: FoldMatrices
 ) -> tuple[HeldOutPredictions, Array]:
     """Each fold's cells, forecast as real holes will be. Also `data` with its holes filled."""
-    parts = []
+    predicted, baselines = [], []
     for fold, (cells, centres) in enumerate(zip(folds.held_out, matrices, strict=True)):
-        training = replace(data.without(folds.hidden(fold)), limits=None)  # a hole has no limit
-        forecast = output.forecast(training, centres)
-        baseline = moments(training.values)[0][cells.columns]
-        parts.append(_predictions(forecast, replace(cells, truth=cells.pick(data.values), baseline=baseline)))
-    joined = HeldOutPredictions.joined(parts)
-    np.copyto(forecast.values, data.values, where=data.observed)
-    cells = replace(joined.cells, sample_weight=joined.cells.sample_weight * folds.pattern_weights)
-    return replace(joined, cells=cells), forecast.values
+        training = _training(data, folds, fold)
+        values = output.forecast(training, centres).values
+        predicted.append(cells.pick(values))
+        baselines.append(moments(training.values)[0][cells.columns])
+    np.copyto(values, data.values, where=data.observed)
+    cells = replace(
+        folds.cells,
+        truth=folds.cells.pick(data.values),
+        baseline=np.concatenate(baselines),
+        sample_weight=folds.cells.sample_weight * folds.pattern_weights,
+    )
+    return HeldOutPredictions(cells, np.concatenate(predicted), folds.pick(matrices)), values
 
 
-def _predictions(forecast: Forecast, cells: HeldOutCells) -> HeldOutPredictions:
-    """The cells are among the forecast's holes."""
+def _covered(forecast: Forecast, cells: HeldOutCells) -> Array:
+    """For cells among the forecast's holes: whether each is a number within its interval."""
     is_number = forecast.data.layout.numbers[cells.columns]
     numbers, covered = cells.subset(is_number), np.zeros(len(cells.rows), bool)
     lower, upper = forecast.bounds(*numbers.index, INTERVAL_LEVEL)
     covered[is_number] = (lower <= numbers.truth) & (numbers.truth <= upper)
-    return HeldOutPredictions(cells, cells.pick(forecast.values), cells.pick(forecast.centres), covered)
+    return covered

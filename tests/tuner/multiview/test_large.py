@@ -174,6 +174,7 @@ def test_samples_hold_a_rare_columns_cells_and_whole_categories(as_if_large):
     }
     sample = Splitter().pilot_sample(Encoding.infer(views).encode(views))
     assert np.bincount(sample.layout.view)[1] == 5 and sample.values.shape[1] < 200
+    assert len(sample.layout.one_hot) > 10
     assert all((sample.values[:, span].sum(axis=1) == 1).all() for span in sample.layout.one_hot)
 
 

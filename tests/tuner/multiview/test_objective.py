@@ -9,7 +9,7 @@ from tuner.multiview.stages.convex.objective import ConvexObjective
 from tuner.multiview.stages.convex.penalties import PenaltySpace
 from tuner.multiview.validation.errors import HeldOutPredictions, errors_by_view
 from tuner.multiview.validation.folds import HeldOutCells
-from tuner.multiview.validation.holdout import assign_folds, choose_test_cells
+from tuner.multiview.validation.holdout import hold_out
 from tuner.multiview.validation.scoring import FoldScorer, Scorer
 from tuner.multiview.validation.splitter import Splitter
 
@@ -18,13 +18,17 @@ def encoded(frames):
     return Encoding.infer(frames).encode(frames)
 
 
+def assign_folds(data, n_folds):
+    return hold_out(data, n_folds, np.random.default_rng(0)).splits[:, data.layout.source]
+
+
 def scorer_of(data, n_folds):
     return FoldScorer(Splitter(n_folds=n_folds).folds(data))
 
 
 def test_folds_partition_the_observed_cells_and_keep_a_category_together():
     data = encoded(hide(make_frames()))
-    folds = assign_folds(data, 4, seed=0)
+    folds = assign_folds(data, 4)
     np.testing.assert_array_equal(folds >= 0, data.observed)
     assert np.ptp(np.bincount(folds[data.observed])) < 0.05 * data.observed.sum()
     assert (folds[:, -3:] == folds[:, -1:]).all()
@@ -35,10 +39,12 @@ def test_the_hold_out_takes_whole_rows_only_where_whole_rows_are_missing():
     frames["genes"] = hide(frames)["genes"]
     frames["proteins"].iloc[:60] = np.nan
     data = encoded(frames)
-    genes, proteins = (assign_folds(data, 5, seed=0)[60:, view] for view in data.layout.slices[:2])
+    genes, proteins = (assign_folds(data, 5)[60:, view] for view in data.layout.slices[:2])
     assert (np.ptp(proteins, axis=1) == 0).all() and np.bincount(proteins[:, 0]).tolist() == [28] * 5
     assert (np.ptp(genes, axis=1) > 0).all()
-    assert choose_test_cells(data, 0.25, seed=0)[:, data.layout.slices[1]].all(axis=1).sum() == 35
+    assert (
+        Splitter(test_fraction=0.25).split(data).test_mask[:, data.layout.slices[1]].all(axis=1).sum() == 35
+    )
 
 
 def test_held_out_cells_have_no_effect_on_their_own_predictions():
@@ -58,7 +64,7 @@ def test_held_out_cells_have_no_effect_on_their_own_predictions():
 def test_a_narrow_view_counts_as_much_as_a_wide_one():
     frames = hide(make_frames())
     data = encoded({"genes": frames["genes"], "sick": frames["labels"][["sick"]]})
-    cells, scorer = HeldOutCells.of(data, assign_folds(data, 5, 0) == 0), Scorer(data)
+    cells, scorer = HeldOutCells.of(data, assign_folds(data, 5) == 0), Scorer(data)
     for view in (0, 1):
         perfect_in_one = np.where(data.layout.view[cells.columns] == view, cells.truth, cells.baseline)
         assert scorer.score(cells, perfect_in_one) == pytest.approx(0.5)

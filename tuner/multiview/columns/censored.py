@@ -48,12 +48,26 @@ class Censored(Numeric):
         """Limits distort what held-out cells say of a scale, so the likelihood's choice stays."""
         return self
 
+    def as_shown_by(self, values: Array, limits: Limits) -> Self:
+        """As these cells alone suggest. `values` has stand-ins where there are `limits`, and NaN in its holes."""
+        profile = Profile.of(self, pd.Series(values[limits.sides == 0]))
+        shown = Limits(limits.sides, np.where(limits.sides, limits.values, values))[~np.isnan(values)]
+        return (len(profile.distinct) > 1 and self.recognise(replace(profile, limits=shown))) or self
+
+    def modelled_like(self, other: Any) -> Self:
+        return replace(self, scale=other.scale, mean=other.mean, deviation=other.deviation)
+
     def encode(self, cells: pd.Series) -> Array:
         if (limits := read_limits(cells)) is None:
             return super().encode(cells)
+        return np.where(limits.sides, self.stand_ins(limits), limits.values)[:, None]
+
+    def stand_ins(self, limits: Limits) -> Array:
+        """The mean of a truncated normal distribution: μ ± σ · hazard(±(limit − μ)/σ)."""
         excess = limits.sides * (self.scale.to_model(limits.values) - self.mean) / self.deviation
-        beyond = self.scale.from_model(self.mean + self.deviation * limits.sides * hazard(excess))
-        return np.where(limits.sides, self.domain.clip(beyond), limits.values)[:, None]
+        return self.domain.clip(
+            self.scale.from_model(self.mean + self.deviation * limits.sides * hazard(excess))
+        )
 
     def as_json(self) -> dict[str, Any]:
         return super().as_json() | {"mean": self.mean, "deviation": self.deviation}

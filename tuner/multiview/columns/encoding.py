@@ -11,6 +11,7 @@ import pandas as pd
 
 from tuner.errors import InputError, listing
 from tuner.multiview.arrays import LARGE_CELLS, Array, by_column
+from tuner.multiview.columns.censored import Censored
 from tuner.multiview.columns.column import Column, Place, Profile, Rounding
 from tuner.multiview.columns.domain import Domain
 from tuner.multiview.columns.kinds import recognise, recognise_numbers
@@ -141,29 +142,36 @@ class Encoding:
 
     def with_scales(self, scales: Mapping[int, Scale]) -> "Encoding":
         """Every other column of numbers is linear."""
-        changed = {
-            column: column.on_scale(scales.get(index, Scale())) for index, column in self.numeric.items()
-        }
-        return Encoding(
-            [
-                changed.get(column, column) if isinstance(column, Numeric) else column
-                for column in self.columns
-            ]
-        )
+        return self._with({k: column.on_scale(scales.get(k, Scale())) for k, column in self.numeric.items()})
+
+    def modelled_like(self, other: "Encoding") -> "Encoding":
+        return self._with({k: column.modelled_like(other.numeric[k]) for k, column in self.numeric.items()})
 
     def as_shown_by(self, data: Data, declared: Declared) -> "Encoding":
         """With the domains and scales that some of the cells suggest, so that the others have no say."""
-        changed: dict[Column, Column] = {}
-        for index, column in self.numeric.items():
-            if data.limits is not None and data.limits.sides[:, index].any():
-                continue
+
+        def shown(index: int, column: Numeric) -> Numeric:
+            if isinstance(column, Censored) and data.limits is not None:
+                return column.as_shown_by(data.values[:, index], data.limits[:, index])
             profile = Profile.of(column, pd.Series(data.values[:, index]))
             kind = declared.get((column.view, column.name))
             learned = recognise(profile, kind) if kind else recognise_numbers(profile)
-            changed[column] = (
+            return (
                 learned if isinstance(learned, Numeric) else replace(column, domain=Domain(), scale=Scale())
             )
-        return Encoding([changed.get(column, column) for column in self.columns])
+
+        return self._with({index: shown(index, column) for index, column in self.numeric.items()})
+
+    def _with(self, numeric: Mapping[int, Numeric]) -> "Encoding":
+        changed = {(column.view, column.position): column for column in numeric.values()}
+        return Encoding([changed.get((column.view, column.position), column) for column in self.columns])
+
+    def set_stand_ins(self, data: Data) -> None:
+        """In place: this encoding's numbers for the censored cells."""
+        for index, column in self.numeric.items():
+            if isinstance(column, Censored) and data.limits is not None:
+                rows = np.flatnonzero(data.limits.sides[:, index])
+                data.values[rows, index] = column.stand_ins(data.limits[rows, index])
 
     def to_model(self, data: Data) -> Data:
         """From the user's units to each column's scale."""

@@ -53,6 +53,10 @@ class Numeric(Column):
     def on_scale(self, scale: Scale) -> Self:
         return replace(self, scale=scale)
 
+    def modelled_like(self, other: Any) -> Self:
+        """Its own range, but the way onto the model's scale of `other`, which was learned from fewer of its cells."""
+        return self.on_scale(other.scale)
+
     def caution_for_new(self, cells: pd.Series) -> str | None:
         numbers = self._numbers(cells)
         values = self.scale.to_model(numbers)

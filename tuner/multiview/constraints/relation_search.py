@@ -8,6 +8,7 @@ from tuner.multiview.arrays import Array, moments
 from tuner.multiview.columns.matrix import Data
 from tuner.multiview.constraints.relations import Relations
 from tuner.multiview.validation.errors import HeldOutPredictions
+from tuner.multiview.validation.folds import Folds
 
 _MOST_COLUMNS, _MOST_ROWS, _MOST_TERMS = 120, 3000, 30  # these bound the search's cost
 _WORTH_A_LOOK = 0.2  # of a column's variance, left in the filled table, where the fills blur any relation
@@ -32,10 +33,8 @@ class _Relation:
     noise: float
 
 
-def find_relations(
-    data: Data, filled: Array, held_out: HeldOutPredictions, fold_of: Array
-) -> Relations | None:
-    """All is in the user's units. `fold_of` gives the fold of each held-out cell."""
+def find_relations(data: Data, filled: Array, held_out: HeldOutPredictions, folds: Folds) -> Relations | None:
+    """All is in the user's units."""
     mean, deviation = moments(data.values)
     errors = np.square((held_out.predicted - held_out.cells.truth) / deviation[held_out.cells.columns])
     totals, counts = (np.bincount(held_out.cells.columns, each, len(mean)) for each in (errors, None))
@@ -51,13 +50,12 @@ def find_relations(
     complete = known[~np.isnan(known).any(axis=1)]
     tables = [guessed, complete] if len(complete) >= 2 * len(columns) + _SPARE_ROWS else [guessed]
     grams = [np.atleast_2d(np.cov(table.T, bias=True)) for table in tables]
-    folds = np.full(data.values.shape, -1, np.int8)
-    folds[held_out.cells.rows, held_out.cells.columns] = fold_of
+    fold_of = folds.fold_of_cells
+    seen_in = np.array([(data.observed & ~folds.hidden(fold))[:, columns] for fold in range(len(folds))])
 
     def improves(relation: _Relation) -> bool:
         own = held_out.cells.columns == columns[relation.target]
-        others = np.ix_(held_out.cells.rows[own], columns[relation.terms])
-        had_all = (data.observed[others] & (folds[others] != fold_of[own, None])).all(axis=1)
+        had_all = seen_in[fold_of[own], held_out.cells.rows[own]][:, relation.terms].all(axis=1)
         return relation.noise < _EXACT or (
             had_all.any() and relation.noise < _LEAST_GAIN * errors[own][had_all].mean()
         )

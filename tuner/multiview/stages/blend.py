@@ -4,7 +4,7 @@ This is stacking with non-negative weights: Breiman, "Stacked Regressions", Mach
 """
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -40,8 +40,10 @@ class Blend(Stage):
         def mixed(fold: int) -> Array:
             matrices = [each.matrices[fold] for each in inputs.values()]
             matrix = np.empty_like(folds.data.values)
+            # The means of all cells would tell the stack where this fold's held-out cells lie.
+            own = replace(blend, means=moments(context.screen.training(fold, context.screen.cut).values)[0])
             for rows in strips(matrix.shape):
-                matrix[rows] = blend.mix(slice(None), [each[rows] for each in matrices])
+                matrix[rows] = own.mix(slice(None), [each[rows] for each in matrices])
             return layout.as_probabilities(matrix)
 
         out_of_fold = OutOfFold.of_matrices(folds, map(mixed, range(len(folds))))

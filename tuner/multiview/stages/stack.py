@@ -35,8 +35,13 @@ class Stack(Stage):
     def tune(cls, context: Context, inputs: Mapping[str, OutOfFold]) -> TunedStage:
         cells, layout, lacked = context.folds.cells, context.folds.data.layout, context.folds.lacked_view
         offsets = np.array([each.values for each in inputs.values()]).T - cells.baseline[:, None]
-        weights = _fit_weights(context, offsets)
-        mixed = cells.baseline + np.einsum("ij,ij->i", offsets, weights[lacked.astype(int), :, cells.columns])
+        # Cross-fitting: a cell's out-of-fold prediction takes weights that were fitted without its row.
+        mixed = cells.baseline.copy()
+        for rows in context.splitter.cross_fit_masks(context.folds.data):
+            own = rows[cells.rows]
+            others = _fit_weights(context, offsets, ~own)[lacked[own].astype(int), :, cells.columns[own]]
+            mixed[own] += np.einsum("ij,ij->i", offsets[own], others)
+        weights = _fit_weights(context, offsets, np.ones(len(mixed), bool))
         stack = cls(moments(context.screen.inliers.values)[0], weights)
         by_view = {name: layout.means_by_view(row) for name, row in zip(inputs, weights[0], strict=True)}
         return TunedStage(OutOfFold(mixed), lambda data, start: stack, {"weights": by_view})
@@ -50,17 +55,18 @@ class Stack(Stage):
         return mixed
 
 
-def _fit_weights(context: Context, offsets: Array) -> Array:
-    """`offsets` is (n_held_out, n_inputs): each input's prediction less the column's mean."""
+def _fit_weights(context: Context, offsets: Array, used: Array) -> Array:
+    """From the `used` cells. `offsets` is (n_held_out, n_inputs): each input's prediction less the column's mean."""
     folds, scorer = context.folds, context.scorer
     cells, layout, lacked = folds.cells, folds.data.layout, folds.lacked_view
     root_weight = np.sqrt(cells.weights_within_columns * folds.pattern_weights) / scorer.unit[cells.columns]
     inputs, target = offsets * root_weight[:, None], (cells.truth - cells.baseline) * root_weight
-    best = np.argmin([scorer.score(cells, cells.baseline + each) for each in offsets.T])
+    scored = cells.subset(used)
+    best = np.argmin([scorer.score(scored, scored.baseline + each) for each in offsets[used].T])
     prior = np.eye(offsets.shape[1])[best]
     weights = np.zeros((2, len(prior), len(layout.view))) + prior[:, None]
     for group in layout.groups:
-        members = group.columns[cells.columns] & context.screen.inlier_mask
+        members = group.columns[cells.columns] & context.screen.inlier_mask & used
         general = _drawn_towards(prior, _GROUP_PRIOR_CELLS, inputs[members], target[members])
         width = np.count_nonzero(group.columns)
         for lacks, chosen in enumerate([members & ~lacked, members & lacked]):

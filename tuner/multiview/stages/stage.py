@@ -23,7 +23,7 @@ from tuner.trials import Trial
 
 Value = TypeVar("Value")
 
-_STAGES_VERSION = 3  # is in the names of the stages' studies; raise it when their trials' values change
+_STAGES_VERSION = 4  # is in the names of the stages' studies; raise it when their trials' values change
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Learns `Intervals` from the held-out cells."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy.special import ndtr
@@ -23,76 +24,97 @@ _LEARNING_RATE = 0.12  # errors fall about as this power of the cells fitted, wh
 
 
 @dataclass(frozen=True)
-class _Residuals:
-    """Of one view's held-out numbers, in deviations of their columns."""
+class Residuals:
+    """Of held-out cells. The arrays are (n_cells,)."""
 
     columns: Array
-    values: Array
-    centres: Array
-    features: Array
+    values: Array  # truth − prediction, in deviations of the column
+    baseline: Array  # the same for the column's mean
+    centres: Array  # the predictions
+    features: Array  # (n_cells, 3), from `scale_features`
+    lacked_view: Array
+    sample_weight: Array
+
+    def __getitem__(self, chosen: Array) -> Self:
+        return replace(self, **{name: array[chosen] for name, array in vars(self).items()})
 
 
-def calibrate(folds: Folds, predicted: Array) -> Intervals:
-    """From out-of-fold predictions."""
-    inlier_mask = _inlier_mask(folds, predicted)
-    data, cells, layout = folds.data, folds.cells, folds.data.layout
-    deviation, width = moments(data.values)[1], len(layout.view)
-    proxies, unexplained = folds.proxies
-    features = np.vstack(
-        [
-            scale_features(folds.training(k), c.rows, c.columns, proxies, unexplained)
-            for k, c in enumerate(folds.held_out)
+@dataclass(frozen=True)
+class _ErrorScale:
+    """A gamma regression of the errors' sizes: typical[column] · exp((features − usual[column]) · effects)."""
+
+    typical: Array  # (n_columns,)
+    usual: Array  # (n_columns, 3)
+    effects: Array  # (3,); none is negative, since less to go on never helps
+    fitted: Array  # (n_cells,)
+
+
+class Calibrator:
+    def __init__(self, folds: Folds, predicted: Array) -> None:
+        """From out-of-fold predictions."""
+        cells, width = folds.cells, folds.data.values.shape[1]
+        self._folds, self._deviation = folds, moments(folds.data.values)[1]
+        self._inlier_mask = _inlier_mask(folds, predicted)
+        features = [
+            scale_features(folds.training(fold), *own.index, *folds.proxies)
+            for fold, own in enumerate(folds.held_out)
         ]
-    )
-    errors, spreads = (
-        (cells.truth - each) / deviation[cells.columns] for each in (predicted, cells.baseline)
-    )
-    n_anchors = _MORE_ANCHORS if len(cells.rows) > _CELLS_FOR_MORE * width else _ANCHORS
-    anchors = grouped_quantiles(cells.columns, predicted, (np.arange(n_anchors) + 0.5) / n_anchors, width)[0]
-    sample_weight = cells.weights_within_columns
-    scales, usual = np.ones((2, width)), np.zeros((2, width, features.shape[1]))
-    quantiles = np.zeros((2, width, n_anchors, len(_LEVELS)), np.float32)
-    effects = np.zeros((2, len(layout.names), features.shape[1]))
-    saw_absence = np.zeros(len(layout.names), bool)
+        self._residuals = Residuals(
+            cells.columns,
+            (cells.truth - predicted) / self._deviation[cells.columns],
+            (cells.truth - cells.baseline) / self._deviation[cells.columns],
+            predicted,
+            np.vstack(features),
+            folds.lacked_view,
+            cells.weights_within_columns,
+        )
+        n_anchors = _MORE_ANCHORS if len(cells.rows) > _CELLS_FOR_MORE * width else _ANCHORS
+        levels = (np.arange(n_anchors) + 0.5) / n_anchors
+        self._anchors = grouped_quantiles(cells.columns, predicted, levels, width)[0]
 
-    for view, columns in enumerate(layout.slices):
-        in_view = inlier_mask & (layout.numbers & (layout.view == view))[cells.columns]
-        saw_absence[view] = (in_view & folds.lacked_view).sum() >= _FEWEST_CELLS
-        for lacks in (0, 1) if in_view.any() else ():
-            chosen, values, hints = in_view & (folds.lacked_view == lacks), errors, features
-            if chosen.sum() < _FEWEST_CELLS:
-                chosen = in_view
-                # Where no whole view was held out, promise no more than the column means would give.
-                if lacks and not folds.lacked_view[in_view].all():
-                    values, hints = spreads, np.zeros_like(features)
-            chosen = _resampled(np.flatnonzero(chosen), cells.columns, sample_weight)
-            own = _Residuals(
-                cells.columns[chosen] - columns.start, values[chosen], predicted[chosen], hints[chosen]
-            )
-            typical, usual[lacks, columns], effects[lacks, view], sizes = _sizes(
-                own, columns.stop - columns.start
-            )
-            quantiles[lacks, columns] = _tables(own, own.values / sizes, anchors[columns], values is spreads)
-            # The refit sees more cells than a fold did, which helps as far as the view can be predicted.
-            explained = max(1 - np.square(own.values).sum() / (np.square(spreads[chosen]).sum() + 1e-12), 0)
-            scales[lacks, columns] = typical * folds.training_share ** (_LEARNING_RATE * explained)
-    # Uneven weights mean holes in places that few observed cells speak for.
-    counts = np.bincount(cells.columns, minlength=width)
-    unevenness = np.maximum(np.bincount(cells.columns, sample_weight**2, width) / np.maximum(counts, 1), 1)
-    scales *= unevenness**_UNEVENNESS_POWER
-    table_of = np.arange(width)
-    return Intervals(
-        scales * deviation,
-        _LEVELS,
-        quantiles,
-        table_of,
-        anchors,
-        proxies,
-        unexplained,
-        usual,
-        effects,
-        saw_absence,
-    )
+    def fit(self, used: Array | bool = True) -> Intervals:
+        """`used` may mark some of the held-out cells."""
+        layout, every, (width, n_anchors) = self._folds.data.layout, self._residuals, self._anchors.shape
+        n_views, n_features = len(layout.names), every.features.shape[1]
+        scales, usual = np.ones((2, width)), np.zeros((2, width, n_features))
+        quantiles = np.zeros((2, width, n_anchors, len(_LEVELS)), np.float32)
+        effects, saw_absence = np.zeros((2, n_views, n_features)), np.zeros(n_views, bool)
+        for view, columns in enumerate(layout.slices):
+            in_view = every[
+                used & self._inlier_mask & (layout.numbers & (layout.view == view))[every.columns]
+            ]
+            in_view = replace(in_view, columns=in_view.columns - columns.start)
+            saw_absence[view] = in_view.lacked_view.sum() >= _FEWEST_CELLS
+            for lacks in (0, 1) if len(in_view.columns) else ():
+                own, is_marginal = _like_the_holes(in_view, bool(lacks))
+                scale = _error_scale(own, columns.stop - columns.start)
+                usual[lacks, columns], effects[lacks, view] = scale.usual, scale.effects
+                standardised = own.values / scale.fitted
+                quantiles[lacks, columns] = _tables(own, standardised, self._anchors[columns], is_marginal)
+                # The refit sees more cells than a fold did, which helps as far as the view can be predicted.
+                explained = max(1 - np.square(own.values).sum() / (np.square(own.baseline).sum() + 1e-12), 0)
+                scales[lacks, columns] = scale.typical * self._folds.training_share ** (
+                    _LEARNING_RATE * explained
+                )
+        # Uneven weights mean holes in places that few observed cells speak for.
+        counts = np.maximum(np.bincount(every.columns, minlength=width), 1)
+        scales *= (
+            np.maximum(np.bincount(every.columns, every.sample_weight**2, width) / counts, 1)
+            ** _UNEVENNESS_POWER
+        )
+        tables = _LEVELS, quantiles, np.arange(width), self._anchors
+        return Intervals(scales * self._deviation, *tables, *self._folds.proxies, usual, effects, saw_absence)
+
+
+def _like_the_holes(residuals: Residuals, lacks_view: bool) -> tuple[Residuals, bool]:
+    """A view's residuals for samples that lack it, or have it. Also whether they are only the column means'."""
+    own, is_marginal = residuals[residuals.lacked_view == lacks_view], False
+    if len(own.columns) < _FEWEST_CELLS:
+        # Where no whole view was held out, promise no more than the column means would give.
+        own, is_marginal = residuals, lacks_view and not residuals.lacked_view.all()
+    if is_marginal:
+        own = replace(own, values=own.baseline, features=np.zeros_like(own.features))
+    return own[_resampled(own.columns, own.sample_weight)], is_marginal
 
 
 def _inlier_mask(folds: Folds, predicted: Array) -> Array:
@@ -105,20 +127,16 @@ def _inlier_mask(folds: Folds, predicted: Array) -> Array:
     return ~is_listed | (shares <= _CONTAMINATED)[views]
 
 
-def _resampled(indices: Array, columns: Array, weights: Array) -> Array:
-    """Each cell about as often as its weight says, so that the cells are like the real holes."""
-    indices = indices[np.argsort(columns[indices], kind="stable")]
+def _resampled(columns: Array, weights: Array) -> Array:
+    """Systematic resampling: the index of each cell, about as often as its weight says."""
+    indices = np.argsort(columns, kind="stable")
     running_total = np.rint(
         np.cumsum(weights[indices] / weights[indices].mean(dtype=np.float64), dtype=np.float64)
     )
     return np.repeat(indices, np.diff(running_total, prepend=0).astype(np.intp))
 
 
-def _sizes(own: _Residuals, width: int) -> tuple[Array, Array, Array, Array]:
-    """The columns' typical errors and usual features, the features' effects, and the size that these give each cell.
-
-    The effects are a gamma regression of the errors' sizes. None is negative: less to go on never helps.
-    """
+def _error_scale(own: Residuals, width: int) -> _ErrorScale:
     counts, sizes = np.bincount(own.columns, minlength=width), np.minimum(np.abs(own.values), _LARGEST_ERROR)
     totals = np.column_stack([np.bincount(own.columns, feature, width) for feature in own.features.T])
     usual = (totals + own.features.mean(axis=0)) / (counts[:, None] + 1)
@@ -134,10 +152,10 @@ def _sizes(own: _Residuals, width: int) -> tuple[Array, Array, Array, Array]:
         step = np.zeros_like(effects)
         step[free] = np.linalg.solve(curvature[np.ix_(free, free)], slopes[free])
         last, effects = effects, np.maximum(effects + 0.7 * step, 0)
-    return typical, usual, last, typical[own.columns] * multiples
+    return _ErrorScale(typical, usual, last, typical[own.columns] * multiples)
 
 
-def _tables(own: _Residuals, draws: Array, anchors: Array, is_marginal: bool) -> Array:
+def _tables(own: Residuals, draws: Array, anchors: Array, is_marginal: bool) -> Array:
     """Columns × anchors × levels. Each is drawn towards its column's, adjusted as the view's are at that anchor."""
     width, n_anchors = anchors.shape
     middles = (anchors[:, 1:] + anchors[:, :-1]) / 2

@@ -22,12 +22,6 @@ class HeldOutPredictions:
     centres: Array  # on the model's scale
     covered: Array | None = None  # by the intervals
 
-    @classmethod
-    def joined(cls, parts: list[Self]) -> Self:
-        names = ("predicted", "centres", "covered")
-        arrays = (np.concatenate([getattr(part, name) for part in parts]) for name in names)
-        return cls(HeldOutCells.joined([part.cells for part in parts]), *arrays)
-
     def in_rows(self, rows: Array) -> Self:
         """As cells of the whole data, of which these rows were tuned on."""
         return replace(self, cells=replace(self.cells, rows=rows[self.cells.rows]))

@@ -10,6 +10,7 @@ import numpy as np
 from tuner.multiview.arrays import Array, moments
 from tuner.multiview.columns.cells import Cells
 from tuner.multiview.columns.matrix import Data
+from tuner.multiview.validation.holdout import HoldOut
 from tuner.multiview.validation.proxies import find_proxies, pattern_weights, patterns
 
 
@@ -53,20 +54,28 @@ class HeldOutCells(Cells):
 class Folds:
     data: Data
     held_out: list[HeldOutCells]  # the scored cells of each fold
-    assignment: Array  # (n_samples, n_columns): the split that each cell lies in, or -1
+    hold_out: HoldOut
     splits: list[int]  # the one that each fold holds out; large data does not use all
     n_splits: int
 
     def __len__(self) -> int:
         return len(self.held_out)
 
-    @property
+    @cached_property
     def training_share(self) -> float:
-        return 1 - 1 / self.n_splits
+        """Of the observed cells, which a fold trains on."""
+        if not self.hold_out.copies:
+            return 1 - 1 / self.n_splits
+        n_hidden = np.mean([np.count_nonzero(self.hidden(fold)) for fold in range(len(self))])
+        return max(1 - float(n_hidden) / np.count_nonzero(self.data.observed), 0.01)
 
     def hidden(self, fold: int) -> Array:
         """A mask of the cells that the fold does not train on, scored or not."""
-        return self.assignment == self.splits[fold]
+        return self.hold_out.hidden(self.splits[fold])
+
+    def copied(self, fold: int) -> Array:
+        """Those of them that it hides as part of a real row's pattern of holes."""
+        return self.hold_out.copied(self.splits[fold])
 
     def training(self, fold: int) -> Data:
         return self.data.without(self.hidden(fold))

@@ -10,11 +10,12 @@ from tuner.multiview.arrays import Array
 from tuner.multiview.columns.matrix import Data
 from tuner.multiview.validation import sampling
 from tuner.multiview.validation.folds import Folds, HeldOutCells
-from tuner.multiview.validation.holdout import assign_folds, choose_test_cells
+from tuner.multiview.validation.holdout import hold_out
 
 _DEFAULT_SPLITS = 5
 _ENOUGH_CELLS = 30_000  # in every view; more folds would cost time and change no choice
 _ENOUGH_COARSE_CELLS = 3000
+_CROSS_FITS, _COARSE_CROSS_FITS = 5, 2
 
 
 @dataclass(frozen=True)
@@ -22,9 +23,10 @@ class Split:
     """The data as tuning may see it."""
 
     test_mask: Array  # (n_samples, n_columns)
-    known: Data  # without the test cells
+    known: Data  # without the test cells, and what their patterns of holes hide
     rows: Array | slice  # those that tuning uses
     sample: Data  # those rows of `known`
+    copies_patterns: bool = False  # whether the test cells follow real rows' patterns of holes
 
 
 @dataclass(frozen=True)
@@ -37,31 +39,34 @@ class Splitter:
     coarse: bool = False  # for large data: fewer folds, of which only some cells are scored
 
     def split(self, data: Data) -> Split:
-        test_mask = choose_test_cells(data, self.test_fraction, self.seed) & data.exact
-        known = data.without(test_mask) if test_mask.any() else data
+        test_mask, known, copies = np.zeros_like(data.observed), data, False
+        if self.test_fraction:
+            splits = hold_out(data, 1 / self.test_fraction, np.random.default_rng([self.seed, 2]))
+            test_mask, copies = splits.scored(0) & data.exact, bool(splits.copies)
+            known = data.without(splits.hidden(0) & data.exact)
         if self.max_rows is None:
-            return Split(test_mask, known, slice(None), known)
+            return Split(test_mask, known, slice(None), known, copies)
         rows = sampling.sample_rows(known, self.max_rows, np.random.default_rng([self.seed, 3]))
-        return Split(test_mask, known, rows, known.rows(rows))
+        return Split(test_mask, known, rows, known.rows(rows), copies)
 
     def folds(self, data: Data, sample_weight: Array | None = None) -> Folds:
         """`sample_weight` is (n_samples, the user's columns): how much each cell resembles the holes."""
         n_splits = self.n_folds or _DEFAULT_SPLITS
-        assignment = assign_folds(data, n_splits, self.seed)
+        splits = hold_out(data, n_splits, np.random.default_rng([self.seed, 1]))
         enough = _ENOUGH_COARSE_CELLS if self.coarse else _ENOUGH_CELLS
         fewest = min(int(data.observed[:, view].sum()) for view in data.layout.slices)
         likely_folds = self.n_folds or min(math.ceil(enough * n_splits / max(fewest, 1)), n_splits)
         held_out, counts = dict[int, HeldOutCells](), np.zeros(len(data.layout.names))
         for fold in range(n_splits)[: self.max_folds]:
-            if (self.n_folds or counts.min() < enough) and (scored := assignment == fold).any():
+            if (self.n_folds or counts.min() < enough) and (scored := splits.scored(fold)).any():
                 if self.coarse:
                     random = np.random.default_rng([self.seed, 5, fold])
                     scored = sampling.thinned(scored, data, likely_folds, random)
-                held_out[fold] = HeldOutCells.of(data, scored, sample_weight, hidden=assignment == fold)
+                held_out[fold] = HeldOutCells.of(data, scored, sample_weight, hidden=splits.hidden(fold))
                 counts += np.bincount(data.layout.view[held_out[fold].columns], minlength=len(counts))
         if not held_out:
             raise InputError(f"too few observed cells to hold any out, in {len(data.values)} samples")
-        return Folds(data, list(held_out.values()), assignment, list(held_out), n_splits)
+        return Folds(data, list(held_out.values()), splits, list(held_out), n_splits)
 
     def pilot_sample(self, data: Data) -> Data:
         return sampling.pilot_sample(data, np.random.default_rng([self.seed, 4]))
@@ -72,3 +77,9 @@ class Splitter:
     def partition(self, rows: Array, n_parts: int, random: np.random.Generator) -> Array:
         """For each of these distinct rows, its part: what learns from the other parts may be scored on it."""
         return random.permutation(len(rows)) % n_parts
+
+    def cross_fit_masks(self, data: Data) -> list[Array]:
+        """Masks that part the rows. What is fitted to held-out cells is scored on each part by a fit to the rest."""
+        n_parts = _COARSE_CROSS_FITS if self.coarse else _CROSS_FITS
+        parts = self.partition(np.arange(len(data.values)), n_parts, np.random.default_rng([self.seed, 6]))
+        return [parts == part for part in np.unique(parts)]

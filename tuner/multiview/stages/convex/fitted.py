@@ -26,6 +26,7 @@ class ConvexBlocks:
     layout: Layout
     dtype: np.dtype  # of the data
     scaling: Scaling
+    setting: Setting
     facts: dict[str, Any]  # for the summary
     factors: dict[int | None, tuple[Array, Array]]
     intercept: Array
@@ -51,7 +52,9 @@ class ConvexFit:
             for view, (left, right) in self.solution.factors.items()
         }
         intercept = np.concatenate(self.solution.intercepts)
-        return ConvexBlocks(self.layout, self.dtype, self.scaling, self.facts(), factors, intercept)
+        return ConvexBlocks(
+            self.layout, self.dtype, self.scaling, self.setting, self.facts(), factors, intercept
+        )
 
     def predictions(self) -> Array:
         return self.blocks().predictions()

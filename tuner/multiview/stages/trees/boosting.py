@@ -69,12 +69,13 @@ def _plan_blocks(
     cells, fold_of, blends = folds.cells, folds.fold_of_cells, blend.matrices
     places = by_column(cells.columns)
     seen_in = [context.screen.training(fold, context.screen.cut).observed for fold in range(len(blends))]
+    known_in = [data.observed & ~folds.copied(fold) for fold in range(len(folds))]
     for span in tracked(targets, Boosting.name):
         own = places[span.start]
         samples = cells.rows[own]
         guesses, seen = (_by_fold(each, fold_of[own], samples) for each in (blends, seen_in))
-        # Trees learn from every cell of a row, but are judged, like every stage, on what its fold had.
-        known = data.observed[samples]
+        # Trees learn from all that a real hole's row would have, but are judged on what its fold had.
+        known = _by_fold(known_in, fold_of[own], samples)
         known[:, span] = False
         examples, queries = (
             standardised(np.where(m, data.values[samples], guesses), centre, scale)
