@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 import tuner
 from benchmarks import ordinary, records
 
-CASES = ["BMI", "cancer, blocks", "bfi, blocks", "College, blocks", "dropout", "80 rows"]
+CASES = ["BMI", "total", "cancer, blocks", "bfi, blocks", "College, blocks", "dropout", "80 rows"]
 
 _FEW_ROWS = 80
 
@@ -40,6 +40,10 @@ def with_blocks(
 def tables(case: str, random: np.random.Generator) -> tuple[pd.DataFrame, pd.DataFrame]:
     if case == "BMI":
         return with_bmi(random)
+    if case == "total":
+        truth = ordinary.load("bfi").select_dtypes(float).iloc[:, :10]
+        given = truth.mask(random.random(truth.shape) < 0.05)
+        return truth.assign(total=truth.sum(axis=1)), given.assign(total=given.sum(axis=1, skipna=False))
     if case == "cancer, blocks":
         return with_blocks(load_breast_cancer(as_frame=True).data, 10, random)
     if case.endswith("blocks"):
@@ -75,7 +79,9 @@ def main() -> None:
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     threadpool_limits(1)
-    keys = [{"case": case, "seed": seed} for case, seed in itertools.product(CASES, range(options.seeds))]
+    keys: list[records.Record] = [
+        {"case": case, "seed": seed} for case, seed in itertools.product(CASES, range(options.seeds))
+    ]
     runs = [records.measured(options.out / "holdout.jsonl", key, partial(measure, **key)) for key in keys]
     records.write_table(
         "holdout", pd.DataFrame(runs).drop(columns=["seed", "code"]).groupby("case", sort=False).mean()

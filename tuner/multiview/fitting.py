@@ -54,21 +54,25 @@ def fit_views(frames: Frames, encoding: Encoding, settings: FitSettings) -> Fit:
     with _resources(data, settings):
         # Choose everything on held-out cells, without the test cells.
         split = plan.splitter.split(data)
-        shown = _encoding_for_tuning(encoding, data, split, plan, settings)
+        tuning_encoding = _encoding_for_tuning(encoding, data, split, plan, settings)
         sample_weight = hole_weights(split.sample, ~data.observed[split.rows])
-        folds = plan.splitter.folds(shown.to_model(split.sample), sample_weight if plan.extras else None)
-        tuned = tune(plan, folds, fingerprint(digests, shown, split, folds, settings))
-        output, held_out = fit_output(tuned, shown, split.sample, finds_relations=plan.extras)
+        folds = plan.splitter.folds(
+            tuning_encoding.to_model(split.sample), sample_weight if plan.extras else None
+        )
+        tuned = tune(plan, folds, fingerprint(digests, tuning_encoding, split, folds, settings))
+        output, held_out = fit_output(
+            tuned, tuning_encoding, split.sample, sample_weight, finds_relations=plan.extras
+        )
         summary = tuning_facts(plan, tuned, errors_by_view(split.sample, held_out), sample_weight)
         held_out = held_out.in_rows(np.arange(len(data.values))[split.rows])
 
         if split.test_mask.any():
-            model = Model(settings.model, tuned.refit(shown.to_model(split.known))[0], output)
+            model = Model(settings.model, tuned.refit(tuning_encoding.to_model(split.known))[0], output)
             summary["test"] = errors_by_view(data, predict_test_cells(model, data, split, sample_weight))
-        del split
+        del split  # frees its copies of the data
 
         # Refit on every cell.
-        encoding = encoding.modelled_like(shown)
+        encoding = encoding.modelled_like(tuning_encoding)
         scaled = encoding.to_model(data)
         pipeline, blocks = tuned.refit(scaled)
         del tuned
@@ -82,7 +86,10 @@ def fit_views(frames: Frames, encoding: Encoding, settings: FitSettings) -> Fit:
 def _encoding_for_tuning(
     encoding: Encoding, data: Data, split: Split, plan: Plan, settings: FitSettings
 ) -> Encoding:
-    """With the domains and scales that the cells outside the test suggest. Censored cells get its stand-ins."""
+    """With the domains and scales that the cells outside the test suggest.
+
+    Overwrites the stand-ins of the censored cells in `data` and `split`, since those came from all cells.
+    """
     if split.test_mask.any():
         encoding = encoding.as_shown_by(split.known, settings.kinds)
         for each in (data, split.known, split.sample):

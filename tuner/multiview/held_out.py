@@ -14,13 +14,13 @@ from tuner.multiview.uncertainty.calibration import Calibrator
 from tuner.multiview.uncertainty.forecast import Forecast
 from tuner.multiview.uncertainty.intervals import INTERVAL_LEVEL
 from tuner.multiview.validation.errors import HeldOutPredictions
-from tuner.multiview.validation.folds import Folds, HeldOutCells
+from tuner.multiview.validation.folds import Folds, HeldOutCells, weights_of
 from tuner.multiview.validation.objective import FoldMatrices
 from tuner.multiview.validation.splitter import Split
 
 
 def fit_output(
-    tuned: TunedPipeline, encoding: Encoding, data: Data, finds_relations: bool
+    tuned: TunedPipeline, encoding: Encoding, data: Data, sample_weight: Array | None, finds_relations: bool
 ) -> tuple[OutputTransform, HeldOutPredictions]:
     """`data` is that of the folds, in the user's units."""
     folds, matrices = tuned.context.folds, tuned.fold_matrices()
@@ -44,11 +44,18 @@ def fit_output(
             forecast = unseen.forecast(_training(data, folds, fold).rows(rows), centres[rows])
             own = cells.subset(chosen)
             covered[chosen] = _covered(forecast, replace(own, rows=np.cumsum(rows)[own.rows] - 1))
-    return output, replace(held_out, covered=covered)
+    weights = weights_of(cells, data, sample_weight) * folds.pattern_weights * _upweights(cells, data)
+    return output, replace(held_out, cells=replace(cells, sample_weight=weights), covered=covered)
+
+
+def _upweights(cells: HeldOutCells, data: Data) -> Array:
+    """One over the share of its column that was scored. Patterns of holes leave some columns with less."""
+    return data.observed.sum(axis=0)[cells.columns] / np.bincount(cells.columns)[cells.columns]
 
 
 def predict_test_cells(model: Model, data: Data, split: Split, weights: Array | None) -> HeldOutPredictions:
     cells = HeldOutCells.of(data.rows(split.rows), split.test_mask[split.rows], weights)
+    cells = replace(cells, sample_weight=cells.sample_weight * _upweights(cells, data))
     forecast = model.forecast(split.sample)
     return HeldOutPredictions(
         cells, cells.pick(forecast.values), cells.pick(forecast.centres), _covered(forecast, cells)
@@ -62,7 +69,7 @@ def _training(data: Data, folds: Folds, fold: int) -> Data:
 def _predict_folds(
     output: OutputTransform, data: Data, folds: Folds, matrices: FoldMatrices
 ) -> tuple[HeldOutPredictions, Array]:
-    """Each fold's cells, forecast as real holes will be. Also `data` with its holes filled."""
+    """Each fold's cells, forecast as real holes will be. Also `data` with its holes filled by the last fold."""
     predicted, baselines = [], []
     for fold, (cells, centres) in enumerate(zip(folds.held_out, matrices, strict=True)):
         training = _training(data, folds, fold)
@@ -74,7 +81,6 @@ def _predict_folds(
         folds.cells,
         truth=folds.cells.pick(data.values),
         baseline=np.concatenate(baselines),
-        sample_weight=folds.cells.sample_weight * folds.pattern_weights,
     )
     return HeldOutPredictions(cells, np.concatenate(predicted), folds.pick(matrices)), values
 

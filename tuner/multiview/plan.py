@@ -1,4 +1,4 @@
-"""All that a fit does differently for the model's name or the data's size. It is decided here, once."""
+"""The stages, folds and budgets of a fit, chosen once from the model's name and the data's size."""
 
 import sys
 from dataclasses import dataclass, replace

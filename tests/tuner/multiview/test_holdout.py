@@ -37,10 +37,22 @@ def with_panels(scattered=0.05, lost=0.25, n=800, seed=0):
     return truth, truth.mask(np.repeat(lacks, 4, axis=1) | (random.random((n, 12)) < scattered))
 
 
-def with_dropouts(n=800):
+def with_dropouts(n=2000):
     random = np.random.default_rng(0)
     truth = pd.DataFrame(random.normal(size=(n, 7)).cumsum(axis=1)).add_prefix("visit")
     return truth, truth.mask(np.arange(7) >= random.geometric(0.12, (n, 1)))
+
+
+def with_a_total(n=2000):
+    random = np.random.default_rng(0)
+    truth = pd.DataFrame(random.normal(size=(n, 1)) + random.normal(size=(n, 10))).add_prefix("item")
+    given = truth.mask(random.random(truth.shape) < 0.05)
+    return truth.assign(total=truth.sum(axis=1)), given.assign(total=given.sum(axis=1, skipna=False))
+
+
+def with_two_forms():
+    truth = with_panels()[0].iloc[:, :8]
+    return truth, truth.mask((np.arange(len(truth)) % 2)[:, None] == np.arange(8) // 4)
 
 
 def folds_of(frames):
@@ -62,7 +74,7 @@ def on_true_holes(imputer, truth, given):
     return np.mean((cells["lower"] <= true) & (true <= cells["upper"])), np.sqrt(np.mean(errors**2))
 
 
-@pytest.mark.parametrize("tables", [with_bmi, with_panels, with_dropouts])
+@pytest.mark.parametrize("tables", [with_bmi, with_panels, with_dropouts, with_a_total])
 def test_the_reported_coverage_and_error_hold_for_the_true_holes(tables):
     truth, given = tables()
     imputer = MultiViewImputer(n_trials=4, test_fraction=0.15, random_state=0).fit(given)
@@ -91,6 +103,23 @@ def test_a_panel_is_held_out_whole_as_often_as_it_is_missing_whole(scattered):
     real = given.iloc[:, :4].isna()[given["test0"].isna()].all(axis=1).mean()
     assert rows_as_held_out(folds_of({"table": given}), 0)[:, :4].all(axis=1).mean() == pytest.approx(
         real, abs=0.08
+    )
+
+
+def test_a_total_of_many_parts_is_still_learned():
+    _truth, given = with_a_total()
+    folds = folds_of({"table": given})
+    assert all(folds.training(k).observed[:, -1].sum() > 0.5 * given["total"].count() for k in range(5))
+    filled = MultiViewImputer(n_trials=4, random_state=0).fit_transform(given)
+    np.testing.assert_allclose(filled["total"], filled.drop(columns="total").sum(axis=1), atol=1e-3)
+
+
+def test_blocks_that_no_row_has_together_are_not_called_predictable():
+    truth, given = with_two_forms()
+    imputer = MultiViewImputer(n_trials=4, random_state=0).fit(given)
+    assert (
+        imputer.summary_["held_out"]["table"]["rmse"] > 0.95
+        and on_true_holes(imputer, truth, given)[0] > 0.87
     )
 
 

@@ -19,7 +19,7 @@ def encoded(frames):
 
 
 def assign_folds(data, n_folds):
-    return hold_out(data, n_folds, np.random.default_rng(0)).splits[:, data.layout.source]
+    return hold_out(data, n_folds, np.random.default_rng(0)).folds[:, data.layout.source]
 
 
 def scorer_of(data, n_folds):

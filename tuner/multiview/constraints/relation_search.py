@@ -83,7 +83,10 @@ def without_harmful(
         np.bincount(cells.columns, np.square(each.predicted - cells.truth), width)[relations.columns]
         for each in (before, after)
     )
-    kept = ~relations.coefficients[:, tied > _HARM * free].any(axis=1)
+    members, ratios = relations.coefficients != 0, tied / np.maximum(free, 1e-300)
+    # One that is not exact may be a chance fit to few rows, so it must also help its members on average.
+    helps = (relations.noise < _EXACT) | (np.where(members, ratios - 1, 0).sum(axis=1) < 0)
+    kept = helps & ~members[:, ratios > _HARM].any(axis=1)
     if kept.all():
         return relations
     used = relations.coefficients[kept].any(axis=0)

@@ -107,7 +107,7 @@ class Stage(ABC):
     @classmethod
     @abstractmethod
     def tune(cls, context: Context, inputs: Mapping[str, OutOfFold]) -> TunedStage | None:
-        """None if the stage does not pay on this data."""
+        """None if it does not pay on this data; the summary then gives it its first input's loss."""
 
     @abstractmethod
     def predict(self, data: Data, cells: Cells, inputs: Mapping[str, Array]) -> Array:

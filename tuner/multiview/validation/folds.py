@@ -14,6 +14,13 @@ from tuner.multiview.validation.holdout import HoldOut
 from tuner.multiview.validation.proxies import find_proxies, pattern_weights, patterns
 
 
+def weights_of(cells: Cells, data: Data, sample_weight: Array | None) -> Array:
+    """`sample_weight` is (n_samples, the user's columns), and None means ones."""
+    if sample_weight is None:
+        return np.ones(len(cells.rows), np.float32)
+    return sample_weight[cells.rows, data.layout.source[cells.columns]]
+
+
 @dataclass(frozen=True)
 class HeldOutCells(Cells):
     """All fields are (n_cells,)."""
@@ -29,9 +36,7 @@ class HeldOutCells(Cells):
         """`hidden` marks all cells that a fit did not see, if those are more than `mask`."""
         rows, columns = np.nonzero(mask)
         means = moments(data.without(mask if hidden is None else hidden).values)[0]
-        weights = np.ones(len(rows), np.float32)
-        if sample_weight is not None:
-            weights = sample_weight[rows, data.layout.source[columns]]
+        weights = weights_of(Cells(rows, columns), data, sample_weight)
         truth = data.values[rows, columns].astype(np.float64)
         return cls(rows.astype(np.int32), columns.astype(np.int32), truth, means[columns], weights)
 
@@ -55,8 +60,8 @@ class Folds:
     data: Data
     held_out: list[HeldOutCells]  # the scored cells of each fold
     hold_out: HoldOut
-    splits: list[int]  # the one that each fold holds out; large data does not use all
-    n_splits: int
+    fold_ids: list[int]  # each fold's number in `hold_out`
+    n_splits: int  # the folds that `hold_out` has, of which large data uses only some
 
     def __len__(self) -> int:
         return len(self.held_out)
@@ -71,11 +76,11 @@ class Folds:
 
     def hidden(self, fold: int) -> Array:
         """A mask of the cells that the fold does not train on, scored or not."""
-        return self.hold_out.hidden(self.splits[fold])
+        return self.hold_out.hidden(self.fold_ids[fold])
 
     def copied(self, fold: int) -> Array:
         """Those of them that it hides as part of a real row's pattern of holes."""
-        return self.hold_out.copied(self.splits[fold])
+        return self.hold_out.copied(self.fold_ids[fold])
 
     def training(self, fold: int) -> Data:
         return self.data.without(self.hidden(fold))

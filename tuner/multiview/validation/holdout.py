@@ -1,8 +1,12 @@
-"""Splits the observed cells so that a held-out cell lacks what a real hole lacks.
+"""Assigns the observed cells to folds, so that a held-out cell lacks what a real hole lacks.
 
-Every observed cell is scored in one split. Where holes are independent, cells are dealt out one by one. Where samples
-lack whole views, whole views are held out. Where holes come together in other ways, real rows' patterns of holes are
-copied onto the other rows, and a split hides all of a pattern, even cells that another split scores.
+Where holes are independent, cells are dealt out to the folds one by one. Where samples lack whole views, whole views
+are held out. Where holes come together in other ways, the patterns of real rows, the donors, are copied onto other
+rows. A fold hides all of a pattern, even cells that another fold scores. Here, one complete row meets two donors:
+
+                height  weight  BMI
+    donor 1       –       70     –      fold 0 hides the row's height and BMI, and scores both
+    donor 2      1.8      –      –      fold 1 hides its weight and BMI, and scores the weight
 """
 
 from dataclasses import dataclass
@@ -18,7 +22,10 @@ from tuner.multiview.validation.links import linked_columns
 _WEAK_LINK = 0.1
 _ROUNDS = ((_WEAK_LINK, 0.5), (0.6, 0.1))
 _MOST_DONORS = 60  # for a row; a column that so many do not lack has too few holes to matter
-_LAST_SPLIT = np.iinfo(np.int8).max
+_MOST_TIMES_HIDDEN = 2
+_FEWEST_FITTING = 0.2  # of the rows that have some of a pattern's cells
+_NEVER_HIDDEN, _UNSCORED = -1, -2  # in place of a fold; the second may be hidden with a pattern
+_LAST_FOLD = np.iinfo(np.int8).max
 
 
 @dataclass(frozen=True)
@@ -26,7 +33,7 @@ class _Copy:
     """Patterns of holes that were laid on some rows."""
 
     rows: Array
-    splits: Array  # (n_rows,): the one that hides each pattern
+    folds: Array  # (n_rows,): the one that hides each pattern
     columns: Array
     patterns: Array  # (n_rows, n_columns)
 
@@ -35,27 +42,27 @@ class _Copy:
 class HoldOut:
     """Its masks are (n_samples, n_columns)."""
 
-    splits: Array  # (n_samples, the user's columns): the one that scores each cell, or -1
+    folds: Array  # (n_samples, the user's columns): the fold that scores each cell
     copies: list[_Copy]
     source: Array  # the user's column of each matrix column
 
-    def scored(self, split: int) -> Array:
-        return (self.splits == split).take(self.source, axis=1)
+    def scored(self, fold: int) -> Array:
+        return (self.folds == fold).take(self.source, axis=1)
 
-    def copied(self, split: int) -> Array:
-        """The cells that the split hides as part of a pattern."""
-        mask = np.zeros(self.splits.shape, bool)
+    def copied(self, fold: int) -> Array:
+        """The cells that the fold hides as part of a pattern."""
+        mask = np.zeros(self.folds.shape, bool)
         for copy in self.copies:
-            chosen = copy.splits == split
+            chosen = copy.folds == fold
             mask[np.ix_(copy.rows[chosen], copy.columns)] |= copy.patterns[chosen]
-        return (mask & (self.splits >= 0)).take(self.source, axis=1)
+        return (mask & (self.folds != _NEVER_HIDDEN)).take(self.source, axis=1)
 
-    def hidden(self, split: int) -> Array:
-        return self.scored(split) | self.copied(split) if self.copies else self.scored(split)
+    def hidden(self, fold: int) -> Array:
+        return self.scored(fold) | self.copied(fold) if self.copies else self.scored(fold)
 
 
-def hold_out(data: Data, n_splits: float, random: np.random.Generator) -> HoldOut:
-    """If `n_splits` is no whole number, the last split is smaller than the others."""
+def hold_out(data: Data, n_folds: float, random: np.random.Generator) -> HoldOut:
+    """If `n_folds` is no whole number, the last fold is smaller than the others."""
     holes, view_of = ~data.observed[:, data.layout.firsts], data.layout.view[data.layout.firsts]
     in_use = np.any(~holes, axis=1).reshape(-1, 1)
     lacks_view = data.lacks_view() & in_use & (np.bincount(view_of) > 1)
@@ -64,7 +71,7 @@ def hold_out(data: Data, n_splits: float, random: np.random.Generator) -> HoldOu
     linked_views = linked_columns(data.lacks_view(), np.broadcast_to(in_use, lacks_view.shape), _WEAK_LINK)
     linked_views = [views for views in linked_views if lacks_view[:, views].any()]
 
-    dealer = _Dealer(holes, n_splits, random)
+    dealer = _Dealer(holes, n_folds, random)
     dealer.deal_cells(view_of, apart=np.concatenate([[], *linked_views]))
     for views in linked_views:
         columns = np.flatnonzero(np.isin(view_of, views))
@@ -90,18 +97,18 @@ def _stands_out(holes: Array, quantile: float) -> Array:
 
 
 class _Dealer:
-    """Gives cells a position in [0, 1). A split is an interval of positions."""
+    """Gives cells a position in [0, 1). A fold is an interval of positions."""
 
-    def __init__(self, holes: Array, n_splits: float, random: np.random.Generator) -> None:
-        self._holes, self._n_splits, self._random = holes, n_splits, random
-        self._splits = np.full(holes.shape, -1, np.int8)
+    def __init__(self, holes: Array, n_folds: float, random: np.random.Generator) -> None:
+        self._holes, self._n_folds, self._random = holes, n_folds, random
+        self._folds = np.full(holes.shape, _NEVER_HIDDEN, np.int8)
         self._is_alone = np.zeros(holes.shape, bool)  # held out without a view or a pattern
         self._row_positions = random.permutation(len(holes)) / len(holes)
         self._n_patterns = np.zeros(len(holes), int)  # laid on each row so far
         self.copies: list[_Copy] = []
 
-    def _split_at(self, positions: Array) -> Array:
-        return np.minimum(np.floor(positions * self._n_splits), _LAST_SPLIT).astype(np.int8)
+    def _fold_at(self, positions: Array) -> Array:
+        return np.minimum(np.floor(positions * self._n_folds), _LAST_FOLD).astype(np.int8)
 
     def deal_cells(self, view_of: Array, apart: Array) -> None:
         """Evenly within each column. Samples lose a whole view as often as its holes come from absent views.
@@ -118,16 +125,16 @@ class _Dealer:
             whole = present & elsewhere & (random.random(len(cells)) < row_share)
             whole &= len(columns) > 1 and view not in apart
 
-            # Shifted from view to view, so that a sample does not lose two views to the same split.
+            # Shifted from view to view, so that a sample does not lose two views to the same fold.
             ranks = (np.argsort(np.argsort(self._row_positions[whole])) + 0.5) / max(int(whole.sum()), 1)
             positions = np.empty(len(cells))
-            positions[whole] = (ranks + n_shifts * (1 / self._n_splits)) % 1
+            positions[whole] = (ranks + n_shifts * (1 / self._n_folds)) % 1
             n_shifts += bool(whole.any())
             for column, seen in zip(columns.tolist(), np.ascontiguousarray(cells.T), strict=True):
                 rows, alone = np.flatnonzero(seen), np.flatnonzero(seen & ~whole)
                 positions[alone] = (random.permutation(len(alone)) + random.random()) / max(len(alone), 1)
                 if len(rows) > 1:
-                    self._splits[rows, column] = self._split_at(positions[rows])
+                    self._folds[rows, column] = self._fold_at(positions[rows])
                     self._is_alone[alone, column] = True
 
     def copy_patterns(self, columns: Array, holes: Array, patterns: Array) -> None:
@@ -139,42 +146,60 @@ class _Dealer:
         if not patterns.any():
             return
         patterns, holes = patterns[holes.any(axis=1)], holes[holes.any(axis=1)]
-        observed, n_observed = ~self._holes[:, columns], (~self._holes).sum(axis=1)
-        # No row is left emptier than real rows get.
-        spare = n_observed - np.quantile(n_observed[n_observed > 0], 0.01, method="lower")
-        waiting, n_laid = self._is_alone[:, columns], np.zeros(len(observed), int)
+        observed, waiting = ~self._holes[:, columns], self._is_alone[:, columns]
+        spare, times_hidden = self._spare_cells(observed, patterns), np.zeros(observed.shape, np.int8)
+        most_times = _MOST_TIMES_HIDDEN if self._n_folds >= 2 * _MOST_TIMES_HIDDEN else 1
         for _ in range(_MOST_DONORS):
-            rows = np.flatnonzero(waiting.any(axis=1) & (n_laid < self._n_splits))
+            rows = np.flatnonzero(waiting.any(axis=1))
             donors = self._random.integers(len(holes), size=len(rows))
-            fits = (patterns[donors] & observed[rows]).sum(axis=1) <= spare[rows]
-            rows, donors = rows[fits], donors[fits]
-            taken = waiting[rows] & patterns[donors]
+            taken, hidden = waiting[rows] & patterns[donors], observed[rows] & patterns[donors]
             waiting[rows] &= ~holes[donors]
-            if (is_laid := taken.any(axis=1)).any():
+            # A total is in the pattern of each of its parts, and must still be seen in most folds.
+            starves = (hidden & (times_hidden[rows] >= most_times)).any(axis=1)
+            is_laid = taken.any(axis=1) & ~starves & (hidden.sum(axis=1) <= spare[rows])
+            self._assign(rows[~is_laid], columns, taken[~is_laid], _UNSCORED)
+            if is_laid.any():
                 self._lay(rows[is_laid], columns, patterns[donors[is_laid]], taken[is_laid])
-                n_laid[rows[is_laid]] += 1
+                times_hidden[rows[is_laid]] += hidden[is_laid]
+
+    def _spare_cells(self, observed: Array, patterns: Array) -> Array:
+        """How many cells each row can lose and stay as full as real rows are.
+
+        Where hardly any can lose a pattern, as in a survey of several forms, all may, which errs towards caution.
+        """
+        counts = (~self._holes).sum(axis=1)
+        spare = counts - np.quantile(counts[counts > 0], 0.01, method="lower")
+        patterns = patterns[patterns.any(axis=1)]
+        sizes = (observed & patterns[self._random.integers(len(patterns), size=len(observed))]).sum(axis=1)
+        return (
+            spare if ((sizes > 0) & (sizes <= spare)).sum() > _FEWEST_FITTING * (sizes > 0).sum() else counts
+        )
+
+    def _assign(self, rows: Array, columns: Array, taken: Array, folds: Array | int) -> None:
+        cells = np.ix_(rows, columns)
+        self._folds[cells] = np.where(taken, folds, self._folds[cells])
+        self._is_alone[cells] &= ~taken
 
     def _lay(self, rows: Array, columns: Array, patterns: Array, taken: Array) -> None:
-        """Each of a row's patterns goes to its next split, which scores the `taken` cells."""
-        splits, cells = self._nth_split(rows, self._n_patterns[rows]), np.ix_(rows, columns)
-        self._splits[cells] = np.where(taken, splits[:, None], self._splits[cells])
-        self._is_alone[cells] &= ~taken
+        """Each of a row's patterns goes to its next fold, which scores the `taken` cells."""
+        folds = self._nth_fold(rows, self._n_patterns[rows])
+        self._assign(rows, columns, taken, folds[:, None])
         self._n_patterns[rows] += 1
-        self.copies.append(_Copy(rows, splits, columns, patterns))
+        self.copies.append(_Copy(rows, folds, columns, patterns))
 
-    def _nth_split(self, rows: Array, n: Array) -> Array:
-        return self._split_at((self._row_positions[rows] + n / self._n_splits) % 1)
+    def _nth_fold(self, rows: Array, n: Array) -> Array:
+        return self._fold_at((self._row_positions[rows] + n / self._n_folds) % 1)
 
     def finished(self) -> Array:
-        """The splits. A cell that should be held out alone first leaves a split that hides a pattern around it."""
+        """The folds. A cell that should be held out alone first leaves a fold that hides a pattern around it."""
         for copy in self.copies:
             cells = np.ix_(copy.rows, copy.columns)
             found = np.nonzero(
-                self._is_alone[cells] & copy.patterns & (self._splits[cells] == copy.splits[:, None])
+                self._is_alone[cells] & copy.patterns & (self._folds[cells] == copy.folds[:, None])
             )
             rows, columns = copy.rows[found[0]], copy.columns[found[1]]
-            n_free = np.maximum(int(self._n_splits) - self._n_patterns[rows], 1)
-            self._splits[rows, columns] = self._nth_split(
+            n_free = np.maximum(int(self._n_folds) - self._n_patterns[rows], 1)
+            self._folds[rows, columns] = self._nth_fold(
                 rows, self._n_patterns[rows] + self._random.integers(n_free)
             )
-        return self._splits
+        return self._folds

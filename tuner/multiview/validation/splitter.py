@@ -41,9 +41,9 @@ class Splitter:
     def split(self, data: Data) -> Split:
         test_mask, known, copies = np.zeros_like(data.observed), data, False
         if self.test_fraction:
-            splits = hold_out(data, 1 / self.test_fraction, np.random.default_rng([self.seed, 2]))
-            test_mask, copies = splits.scored(0) & data.exact, bool(splits.copies)
-            known = data.without(splits.hidden(0) & data.exact)
+            assignment = hold_out(data, 1 / self.test_fraction, np.random.default_rng([self.seed, 2]))
+            test_mask, copies = assignment.scored(0) & data.exact, bool(assignment.copies)
+            known = data.without(assignment.hidden(0) & data.exact)
         if self.max_rows is None:
             return Split(test_mask, known, slice(None), known, copies)
         rows = sampling.sample_rows(known, self.max_rows, np.random.default_rng([self.seed, 3]))
@@ -52,21 +52,21 @@ class Splitter:
     def folds(self, data: Data, sample_weight: Array | None = None) -> Folds:
         """`sample_weight` is (n_samples, the user's columns): how much each cell resembles the holes."""
         n_splits = self.n_folds or _DEFAULT_SPLITS
-        splits = hold_out(data, n_splits, np.random.default_rng([self.seed, 1]))
+        assignment = hold_out(data, n_splits, np.random.default_rng([self.seed, 1]))
         enough = _ENOUGH_COARSE_CELLS if self.coarse else _ENOUGH_CELLS
         fewest = min(int(data.observed[:, view].sum()) for view in data.layout.slices)
         likely_folds = self.n_folds or min(math.ceil(enough * n_splits / max(fewest, 1)), n_splits)
         held_out, counts = dict[int, HeldOutCells](), np.zeros(len(data.layout.names))
         for fold in range(n_splits)[: self.max_folds]:
-            if (self.n_folds or counts.min() < enough) and (scored := splits.scored(fold)).any():
+            if (self.n_folds or counts.min() < enough) and (scored := assignment.scored(fold)).any():
                 if self.coarse:
                     random = np.random.default_rng([self.seed, 5, fold])
                     scored = sampling.thinned(scored, data, likely_folds, random)
-                held_out[fold] = HeldOutCells.of(data, scored, sample_weight, hidden=splits.hidden(fold))
+                held_out[fold] = HeldOutCells.of(data, scored, sample_weight, hidden=assignment.hidden(fold))
                 counts += np.bincount(data.layout.view[held_out[fold].columns], minlength=len(counts))
         if not held_out:
             raise InputError(f"too few observed cells to hold any out, in {len(data.values)} samples")
-        return Folds(data, list(held_out.values()), splits, list(held_out), n_splits)
+        return Folds(data, list(held_out.values()), assignment, list(held_out), n_splits)
 
     def pilot_sample(self, data: Data) -> Data:
         return sampling.pilot_sample(data, np.random.default_rng([self.seed, 4]))

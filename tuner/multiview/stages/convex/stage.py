@@ -53,7 +53,7 @@ class Convex(Stage):
         objective = ConvexObjective(context.scorer, penalties, search.intercept, search.trial_accuracy)
         best, facts = search.run(objective, context.fingerprint)
         out_of_fold = OutOfFold.of_matrices(context.folds, objective.matrices(best))
-        starts: list[solvers.Solution] = []
+        starts: list[solvers.Solution] = []  # the refit without the test cells, until the last starts from it
 
         def refit(data: Data, _: Any) -> Stage:
             is_first = not starts
