@@ -1,6 +1,6 @@
 """Convex multi-view matrix completion with overlapping trace norms. Arrays in, arrays out.
 
-Start with `solve`.
+Start with `solve` for dense views, or with `FactoredSolver` for sparse entries.
 
 References:
     Behmardi, Archambeau and Bouchard, "Overlapping trace norms in multi-view learning", arXiv:1404.6163, 2014.
@@ -8,6 +8,8 @@ References:
 
 from solvers.admm import Schedule
 from solvers.driver import ConvergenceWarning, solve, zero_thresholds
+from solvers.factored.entries import Entries
+from solvers.factored.solver import FactoredSolution, FactoredSolver
 from solvers.inputs import Penalties, View
 from solvers.losses import Loss
 from solvers.projection import Projection
@@ -15,6 +17,9 @@ from solvers.solution import Solution
 
 __all__ = [
     "ConvergenceWarning",
+    "Entries",
+    "FactoredSolution",
+    "FactoredSolver",
     "Loss",
     "Penalties",
     "Projection",

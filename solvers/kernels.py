@@ -3,13 +3,10 @@
 The NumPy forms there are the reference that these are tested against.
 """
 
-from collections.abc import Callable
-from typing import Any
-
-import numba
 import numpy as np
 
 from solvers.arrays import Array
+from solvers.compiling import compiled
 
 _ZERO, _HALF, _ONE, _TWO = (np.float32(each) for each in (0, 0.5, 1, 2))  # a Python float would be float64
 _MAX_NEWTON_STEPS, _LAST_MOVE = 50, np.float32(5e-2)  # as in `Logistic.pull`
@@ -20,15 +17,7 @@ _P0, _P1, _P2 = (np.float32(each) for each in (1 / 4, 105 / 945 / 4**3, 1 / 945 
 _Q1, _Q2 = (np.float32(each) for each in (420 / 945 / 4**2, 15 / 945 / 4**4))
 
 
-def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    options = {"nogil": True, "fastmath": True, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no folder for the cache can be written
-        return numba.njit(**options)(function)
-
-
-@_compiled
+@compiled
 def aim(z: Array, u: Array, target: Array, means: Array, centre: bool) -> None:
     for row in range(len(z)):
         total = 0.0
@@ -42,7 +31,7 @@ def aim(z: Array, u: Array, target: Array, means: Array, centre: bool) -> None:
                 target[row, column] -= mean
 
 
-@_compiled
+@compiled
 def update_squared(
     y: Array, observed: Array, z: Array, u: Array, fitted: Array, intercept: Array, constants: Array
 ) -> None:
@@ -56,7 +45,7 @@ def update_squared(
             u[row, column], z[row, column] = pull, v - pull
 
 
-@_compiled
+@compiled
 def update_logistic(
     y: Array, observed: Array, z: Array, u: Array, fitted: Array, intercept: Array, constants: Array
 ) -> None:
@@ -79,7 +68,7 @@ def update_logistic(
                 zs[k] -= us[k]
 
 
-@_compiled
+@compiled
 def _solve_halves(halves: Array, levels: Array, scale: np.float32) -> None:
     """h + scale·tanh h = level, in place. tanh is a ratio of polynomials here, since those run in vector registers."""
     for _ in range(_MAX_NEWTON_STEPS):

@@ -42,10 +42,18 @@ MAY_IMPORT = {
         "tuner.multiview.latent",
     ],
     "tuner.multiview": [*MODEL, "solvers", "tuner.files.atomic"],
-    "tuner.estimators": MODEL,
+    "tuner.sparse": [*MODEL, "solvers"],
+    "tuner.estimators": [*MODEL, "tuner.sparse"],
     "tuner.report": [*BASICS, "tuner.store", "tuner.files", "tuner.multiview"],
-    "tuner.workflows": [*MODEL, "tuner.files", "tuner.report"],
-    "tuner.cli": [*ENGINE, "tuner.files", "tuner.multiview.settings", "tuner.report", "tuner.workflows"],
+    "tuner.workflows": [*MODEL, "tuner.sparse", "tuner.files", "tuner.report"],
+    "tuner.cli": [
+        *ENGINE,
+        "tuner.files",
+        "tuner.multiview.settings",
+        "tuner.sparse.settings",
+        "tuner.report",
+        "tuner.workflows",
+    ],
 }
 
 
@@ -85,7 +93,11 @@ def test_every_module_belongs_to_a_layer():
 
 
 def test_the_tuner_uses_only_what_solvers_exports():
-    used = {name for module, names in IMPORTS.items() if within(module, ["tuner"]) for name in names}
+    """But for the sparse model, whose sampler runs on the factored solver's own arrays and loops."""
+    users = [
+        module for module in IMPORTS if within(module, ["tuner"]) and not within(module, ["tuner.sparse"])
+    ]
+    used = {name for module in users for name in IMPORTS[module]}
     exported = {"solvers", *(f"solvers.{name}" for name in solvers.__all__)}
     assert {name for name in used if within(name, ["solvers"])} <= exported
 

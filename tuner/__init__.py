@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from tuner.engine.manual import Study
     from tuner.engine.optimize import optimize
     from tuner.errors import InputError, RunError
+    from tuner.estimators.completer import MatrixCompleter
     from tuner.estimators.imputer import MultiViewImputer
     from tuner.estimators.pooling import pool
     from tuner.estimators.search import SearchCV
@@ -25,6 +26,7 @@ __all__ = [
     "Float",
     "InputError",
     "Int",
+    "MatrixCompleter",
     "MultiViewImputer",
     "Optimizer",
     "Result",
@@ -41,6 +43,7 @@ __all__ = [
 # Loaded on first use, so that `tuner --help` and worker processes start fast.
 _HOMES = {
     "errors": ["InputError", "RunError"],
+    "estimators.completer": ["MatrixCompleter"],
     "estimators.imputer": ["MultiViewImputer"],
     "estimators.pooling": ["pool"],
     "optimizers": ["Optimizer"],

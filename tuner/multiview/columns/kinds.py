@@ -1,5 +1,7 @@
 """The kinds of column."""
 
+from typing import Any
+
 from tuner.errors import unknown
 from tuner.multiview.columns.binary import Binary
 from tuner.multiview.columns.categorical import Categorical
@@ -39,6 +41,10 @@ def recognise(profile: Profile, declared: str | None = None) -> Column:
         if profile.limits is None:
             return kind.declare(profile)
     return next(column for kind in KINDS if (column := kind.recognise(profile)))
+
+
+def column_from_json(record: dict[str, Any]) -> Column:
+    return {kind.kind: kind for kind in KINDS}[record["kind"]].from_json(record)
 
 
 def declarable(name: str) -> type[Column]:

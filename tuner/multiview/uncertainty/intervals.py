@@ -11,6 +11,7 @@ import numpy as np
 
 from tuner.multiview.arrays import Array, stored_as
 from tuner.multiview.columns.matrix import Data
+from tuner.multiview.uncertainty.residuals import look_up
 
 INTERVAL_LEVEL = 0.9
 
@@ -65,18 +66,10 @@ class Intervals:
         size = self.scales[lacks, columns] * np.exp(
             np.einsum("ij,ij->i", features, self.effects[lacks, views])
         )
-        below, above, share = _between(self.anchors[columns], centres)
-        step = np.interp(levels, self.levels, range(len(self.levels)))
-        lower = np.minimum(step.astype(np.intp), len(self.levels) - 2)
-
-        def at(anchor: Array) -> Array:
-            table = np.ravel_multi_index((lacks, self.table_of[columns], anchor), self.quantiles.shape[:3])
-            places = len(self.levels) * table[:, None] + lower
-            return self.quantiles.take(places) * (lower + 1 - step) + self.quantiles.take(places + 1) * (
-                step - lower
-            )
-
-        return size[:, None] * (at(below) * (1 - share[:, None]) + at(above) * share[:, None])
+        tables = lacks * self.quantiles.shape[1] + self.table_of[columns]
+        return size[:, None] * look_up(
+            self.quantiles, self.levels, tables, self.anchors[columns], centres, levels
+        )
 
 
 def scale_features(data: Data, rows: Array, columns: Array, proxies: Array, unexplained: Array) -> Array:
@@ -87,16 +80,4 @@ def scale_features(data: Data, rows: Array, columns: Array, proxies: Array, unex
     in_view = data.holes_by_view[rows]
     return np.column_stack(
         [np.log(left), data.holes_by_view[rows, data.layout.view[columns]], in_view.mean(axis=1)]
-    )
-
-
-def _between(anchors: Array, centres: Array) -> tuple[Array, Array, Array]:
-    """The anchors on either side of each centre, and how far it lies from the first towards the second."""
-    passed, cells = (anchors <= centres[:, None]).sum(axis=1), np.arange(len(centres))
-    below, above = np.maximum(passed - 1, 0), np.minimum(passed, anchors.shape[1] - 1)
-    gap = anchors[cells, above] - anchors[cells, below]
-    return (
-        below,
-        above,
-        np.divide(centres - anchors[cells, below], gap, out=np.zeros(len(gap)), where=gap > 0),
     )

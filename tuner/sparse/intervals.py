@@ -1,0 +1,69 @@
+"""Intervals from held-out residuals. They widen for IDs that have few entries, or noisy ones."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from tuner.multiview.arrays import Array, stored_as
+from tuner.multiview.uncertainty.residuals import LEVELS, Residuals, error_scale, look_up, quantile_tables
+
+# What is known of an ID. A pair's case is 3 · the row's + the column's, and each case is calibrated apart.
+SEEN, DESCRIBED, UNKNOWN = range(3)
+N_CASES = 9
+
+_ANCHORS = 6  # predicted values, at each of which the residuals have their own quantiles
+_PRIOR_ENTRIES = 10  # of typical noise, that an ID's own are mixed with
+_LARGEST_RESIDUAL = 3.0  # deviations
+
+
+def noise_of(ids: Array, residuals: Array, n_ids: int, typical: float) -> Array:
+    """Each ID's mean absolute residual over the typical one, in logs. It is 0 without entries."""
+    totals = np.bincount(ids, np.minimum(np.abs(residuals), _LARGEST_RESIDUAL), n_ids) / max(typical, 1e-12)
+    return np.log((totals + _PRIOR_ENTRIES) / (np.bincount(ids, minlength=n_ids) + _PRIOR_ENTRIES)).astype(
+        np.float32
+    )
+
+
+def scale_features(counts: list[Array], noises: list[Array]) -> Array:
+    """(n_pairs, 6), from the row's and the column's. Each feature can only widen an interval."""
+    rarity = [each for count in counts for each in (3 / np.sqrt(count + 1), -np.log1p(count))]
+    return np.column_stack([*rarity, *(3 * noise for noise in noises)])
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """A residual is typical · exp((features − usual) · effects) times a draw from a table."""
+
+    typical: Array  # (N_CASES,)
+    usual: Array  # (N_CASES, n_features)
+    effects: Array  # (N_CASES, n_features)
+    anchors: Array  # (N_CASES, n_anchors)
+    levels: Array  # (n_levels,)
+    quantiles: Array  # (N_CASES, n_anchors, n_levels)
+
+    stored = stored_as("typical", "usual", "effects", "anchors", "levels", "quantiles")
+
+    @classmethod
+    def fit(cls, cases: list[Residuals]) -> Self:
+        scales = [error_scale(own, 1) for own in cases]
+        anchors = np.array(
+            [np.quantile(own.centres, (np.arange(_ANCHORS) + 0.5) / _ANCHORS) for own in cases]
+        )
+        tables = [
+            quantile_tables(own, own.values / scale.fitted, at[None], is_marginal=False)[0]
+            for own, scale, at in zip(cases, scales, anchors, strict=True)
+        ]
+        typical, usual = (
+            np.concatenate([getattr(scale, name) for scale in scales]) for name in ("typical", "usual")
+        )
+        return cls(
+            typical, usual, np.array([scale.effects for scale in scales]), anchors, LEVELS, np.array(tables)
+        )
+
+    def residuals(self, cases: Array, features: Array, centres: Array, level: float) -> Array:
+        """(n_pairs, 2): the bounds less the prediction, on the model's scale. They enclose zero."""
+        multiples = np.exp(np.einsum("ij,ij->i", features - self.usual[cases], self.effects[cases]))
+        levels = np.array([1 - level, 1 + level]) / 2
+        draws = look_up(self.quantiles, self.levels, cases, self.anchors[cases], centres, levels)
+        return (self.typical[cases] * multiples)[:, None] * draws.clip([-np.inf, 0], [0, np.inf])
