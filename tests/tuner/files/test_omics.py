@@ -133,6 +133,6 @@ def test_refusals_come_before_the_data(tmp_path, monkeypatch):
     path.write_bytes(path.read_bytes()[:900])
     with pytest.raises(InputError, match=r"not a readable \.h5ad"):
         read_dataset([path])
-    monkeypatch.setattr(errors, "find_spec", lambda module: None)
+    monkeypatch.setattr(errors.checks, "find_spec", lambda module: None)
     with pytest.raises(InputError, match=r"\[omics\]"):
         read_dataset([path])

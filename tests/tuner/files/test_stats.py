@@ -160,6 +160,6 @@ def test_refusals(name, tmp_path, monkeypatch):
     path.write_bytes(path.read_bytes()[:-150])
     with pytest.raises(InputError, match="not a readable"):
         read_dataset([path])
-    monkeypatch.setattr(errors, "find_spec", lambda module: None)
+    monkeypatch.setattr(errors.checks, "find_spec", lambda module: None)
     with pytest.raises(InputError, match=r"\[stats\]"):
         read_dataset([path])
