@@ -14,6 +14,8 @@ from typing import IO, Any
 from tuner.errors import InputError
 from tuner.files.sheet import MAX_TEXT_BYTES
 
+PIECE_BYTES = 2**24
+
 
 @dataclass(frozen=True)
 class Packing:
@@ -46,7 +48,7 @@ def unpacked(label: object, file: BufferedReader, spent: int = 0) -> Iterator[by
     packing = packing_of(file)
     source = packing.open(file, "rb") if packing else file
     try:
-        while piece := source.read(2**24):
+        while piece := source.read(PIECE_BYTES):
             check_unpacked_size(label, spent := spent + len(piece))
             yield piece
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:

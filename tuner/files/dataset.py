@@ -106,7 +106,11 @@ def read_dataset(
     paths: Sequence[Path], options: ReadOptions | None = None, schema: FileSchema | None = None
 ) -> Dataset:
     options, schema = options or ReadOptions(), schema or FileSchema()
-    sheets = _upright_sheets(paths, options, schema)
+    return dataset_of(_upright_sheets(paths, options, schema), options, schema)
+
+
+def dataset_of(sheets: list[Sheet], options: ReadOptions, schema: FileSchema) -> Dataset:
+    """From sheets with a sample a row."""
     for sheet in sheets if schema.files else []:
         _follow(schema, sheet, options)
     settle_keys(sheets, options)

@@ -31,12 +31,9 @@ class Text:
 def read_text(path: Path, encoding: str | None) -> Text:
     with path.open("rb") as file:
         raw = b"".join(unpacked(path, file))
-    known = encoding or _evident_encoding(raw)
-    chosen, *rivals = [known] if known else likely_code_pages(raw)
+    chosen, notices = choose_encoding(raw, encoding)
     try:
         content = raw.decode(chosen)
-    except LookupError:
-        raise InputError(f"unknown encoding {chosen!r}") from None
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(
@@ -44,8 +41,19 @@ def read_text(path: Path, encoding: str | None) -> Text:
         ) from None
     if "\0" in content:
         raise InputError(f"{path}: not a text table (it holds NUL bytes)")
-    notices = [] if known else [_guess_notice(content, chosen, rivals)]
     return Text(content.lstrip("\ufeff").rstrip("\x1a"), chosen, notices)
+
+
+def choose_encoding(raw: bytes, given: str | None) -> tuple[str, list[str]]:
+    """The encoding, and a notice if it is a guess."""
+    if known := given or _evident_encoding(raw):
+        try:
+            "".encode(known)
+        except LookupError:
+            raise InputError(f"unknown encoding {known!r}") from None
+        return known, []
+    chosen, *rivals = likely_code_pages(raw)
+    return chosen, [_guess_notice(raw.decode(chosen, "replace"), chosen, rivals)]
 
 
 def _evident_encoding(raw: bytes) -> str | None:

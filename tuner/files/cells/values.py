@@ -18,7 +18,7 @@ from tuner.files.cells.units import undress
 from tuner.files.sheet import Column, Sheet, as_text
 
 _OTHER_MARK = {".": ",", ",": "."}
-_COMMON_HOLES = ("", "NA", "NaN", "nan")
+COMMON_HOLES = ("", "NA", "NaN", "nan")
 
 
 class ValueReader:
@@ -75,7 +75,7 @@ class ValueReader:
         """The usual column, which leaves nothing to guess or to tell, at a tenth of the cost."""
         if missing.given and not missing.given.isdisjoint(map(str.lower, column)):
             return None
-        holes = {text for text in _COMMON_HOLES if text in missing}
+        holes = {text for text in COMMON_HOLES if text in missing}
         is_given = ~np.fromiter(map(holes.__contains__, column), bool, len(column))
         numbers = parse_bare_numbers(column[is_given].tolist(), self._sheet.dialect.decimal)
         if numbers is None:

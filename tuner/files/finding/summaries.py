@@ -82,6 +82,10 @@ def _labelled(sheet: Sheet, labels: Column, is_first: bool) -> set[int]:
     return summaries
 
 
+def names_a_statistic(label: str) -> bool:
+    return bool(_EVIDENT.fullmatch(_bare(label)))
+
+
 def _bare(label: str) -> str:
     return label.strip().rstrip(":.")
 

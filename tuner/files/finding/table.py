@@ -18,7 +18,7 @@ def find_table(
 ) -> Sheet:
     """`rows` maps line numbers to cells."""
     sheet, missing = Sheet(path, name, [], part=part), any_missing(options.na)
-    given_line = _header_line(sheet, options)
+    given_line = given_header_line(sheet, options)
     filled = [
         line for line, row in rows.items() if used_width(row) and (line == given_line or not is_comment(row))
     ]
@@ -58,7 +58,7 @@ def find_table(
     return sheet
 
 
-def _header_line(sheet: Sheet, options: ReadOptions) -> int | None:
+def given_header_line(sheet: Sheet, options: ReadOptions) -> int | None:
     lines = {}
     for item in options.header_line:
         scope, _, line = item.rpartition("=")

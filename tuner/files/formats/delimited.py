@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
 from itertools import islice, pairwise
 from pathlib import Path
@@ -29,27 +29,36 @@ _SNIFFED_CELLS = 20  # of a row
 
 def read_delimited(path: Path, name: str, options: ReadOptions) -> list[Sheet]:
     text = read_text(path, options.encoding)
-    content, separator = text.content, options.separator
-    if hint := re.match(r"sep=(.)[,;\t]*(?=[\r\n])", content):  # Excel's own first line
-        content, separator = content[hint.end() :], separator or hint[1]
-    separator = {"tab": "\t", "\\t": "\t", "space": " "}.get(separator or "", separator) or _sniff(content)
-    if len(separator) != 1 or separator in '"\r\n':
-        raise InputError(f"the separator must be one character, 'tab' or 'space', not {separator!r}")
+    content, separator = choose_separator(text.content, options.separator)
     if content.count(separator) > MAX_CELLS:
         raise InputError(f"{path}: its cells are past the limit of {MAX_CELLS:,}")
 
     rows = _rows(path, content, separator)
     sheet = find_table(path, name, rows, options)
     _keep_margins_as_written(sheet, rows, content)
-    line_end = "\r\n" if "\r\n" in content[:1_000_000] else "\n"
-    # Excel takes a file without a byte-order mark for the local code page.
-    sheet.dialect = Dialect(separator, ".", line_end, "utf-8" if text.encoding == "utf-8" else "utf-8-sig")
+    sheet.dialect = dialect_of(content, separator, text.encoding)
     sheet.guess_decimal = True
     sheet.notices[:0] = text.notices
     del rows, content, text
     if sheet.is_large:
         _make_anew_by_column(sheet)
     return [sheet]
+
+
+def choose_separator(content: str, separator: str | None) -> tuple[str, str]:
+    """The content without Excel's hint, and the separator: the given one, the hinted one or the likeliest."""
+    if hint := re.match(r"sep=(.)[,;\t]*(?=[\r\n])", content):
+        content, separator = content[hint.end() :], separator or hint[1]
+    separator = {"tab": "\t", "\\t": "\t", "space": " "}.get(separator or "", separator) or _sniff(content)
+    if len(separator) != 1 or separator in '"\r\n':
+        raise InputError(f"the separator must be one character, 'tab' or 'space', not {separator!r}")
+    return content, separator
+
+
+def dialect_of(content: str, separator: str, encoding: str) -> Dialect:
+    line_end = "\r\n" if "\r\n" in content[:1_000_000] else "\n"
+    # Excel takes a file without a byte-order mark for the local code page.
+    return Dialect(separator, ".", line_end, "utf-8" if encoding == "utf-8" else "utf-8-sig")
 
 
 def _make_anew_by_column(sheet: Sheet) -> None:
@@ -87,10 +96,16 @@ def _split_marked_lines(content: str) -> tuple[list[str], str]:
     return notes, content[sum(map(len, notes)) :]
 
 
-def _reader(content: str, separator: str, strict: bool) -> "csv._reader":  # type: ignore[name-defined]
-    lines = _lines(content)
+def split_lines(lines: Iterable[str], separator: str, strict: bool) -> "csv._reader":  # type: ignore[name-defined]
     source = (line.strip(" \r\n") + "\n" for line in lines) if separator == " " else lines
     return csv.reader(source, delimiter=separator, skipinitialspace=True, strict=strict)
+
+
+def without_padding(text: str, separator: str) -> str:
+    """Spaces after a closing quote are harmless, but a strict reader refuses them."""
+    if '" ' not in text or separator == " ":
+        return text
+    return re.sub(rf'(?<!")" +(?=[{re.escape(separator)}\r\n]|\Z)', '"', text)
 
 
 def _rows(path: Path, content: str, separator: str) -> dict[int, Row]:
@@ -99,13 +114,11 @@ def _rows(path: Path, content: str, separator: str) -> dict[int, Row]:
     rows, line = dict[int, Row](), len(notes) + 1
     for number, note in enumerate(notes, start=1):
         try:
-            rows[number] = next(_reader(note.rstrip("\r\n"), separator, strict=False), [])
+            rows[number] = next(split_lines(_lines(note.rstrip("\r\n")), separator, strict=False), [])
         except csv.Error:  # longer than any cell may be
             rows[number] = [note.rstrip("\r\n")]
-    # Strict, so that an unclosed quote cannot swallow rows. Padding after a closing quote is harmless.
-    if '" ' in content and separator != " ":
-        content = re.sub(rf'(?<!")" +(?=[{re.escape(separator)}\r\n]|\Z)', '"', content)
-    reader = _reader(content, separator, strict=True)
+    # Strict, so that an unclosed quote cannot swallow rows.
+    reader = split_lines(_lines(without_padding(content, separator)), separator, strict=True)
     try:
         for row in reader:
             rows[line], line = row, len(notes) + reader.line_num + 1
@@ -122,7 +135,9 @@ def _sniff(content: str) -> str:
     @cache
     def split(separator: str) -> list[Row]:
         try:
-            rows = filter(lambda row: "".join(row).strip(), _reader(sample, separator, strict=False))
+            rows = filter(
+                lambda row: "".join(row).strip(), split_lines(_lines(sample), separator, strict=False)
+            )
             return list(islice((row for row in rows if not row[0].startswith("# ")), _SNIFFED_ROWS))
         except csv.Error:
             return []

@@ -37,7 +37,7 @@ def read_parquet(path: Path, name: str, options: ReadOptions) -> list[Sheet]:
     header = [
         "" if table.column_names[k].startswith("__index_level_") else table.column_names[k] for k in order
     ]
-    sheet = Sheet(path, name, [_cells(table.column(k)) for k in order], header, native_name=name)
+    sheet = Sheet(path, name, [cells_of(table.column(k)) for k in order], header, native_name=name)
     if len(index) == 1 and not options.id_column and not options.no_ids:
         sheet.id_column, sheet.guess_ids = 0, False
     for position, k in enumerate(order):
@@ -73,7 +73,7 @@ def read_parquet(path: Path, name: str, options: ReadOptions) -> list[Sheet]:
     return [sheet]
 
 
-def _cells(column: Any) -> Column:
+def cells_of(column: Any) -> Column:
     import pyarrow as pa
 
     if pa.types.is_floating(column.type):

@@ -57,6 +57,14 @@ def read_sheets(path: Path, options: ReadOptions) -> list[Sheet]:
         raise InputError(f"{path}: cannot be read ({error.strerror or error})") from None
 
 
+def is_delimited(path: Path) -> bool:
+    """Whether it is a file of delimited text, compressed or not, that can be read more than once."""
+    if _reader(path) is not read_delimited or not path.is_file() or path.suffix.lower() == ".zip":
+        return False
+    with path.open("rb") as file:
+        return not is_zip(file)
+
+
 def _reader(path: Path) -> Callable[[Path, str, ReadOptions], list[Sheet]]:
     suffix = plain_name(path.name).suffix.lower()
     if suffix in _UNSUPPORTED:

@@ -142,5 +142,5 @@ def check_ids(sheet: Sheet) -> None:
     if repeated := [name for name, count in Counter(ids).items() if count > 1]:
         raise InputError(
             f"{sheet.label}: duplicate sample IDs in {sheet.column_name(column)!r}: {listing(repeated)}; "
-            f"{advice}; if each row holds one value, pass --long"
+            f"{advice}; if each row holds one value, pass --long, or --entries for sparse data"
         )

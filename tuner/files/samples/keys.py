@@ -22,7 +22,7 @@ _ALMOST_ALL = 0.8
 
 def settle_keys(sheets: list[Sheet], options: ReadOptions) -> None:
     """Mark and check each sheet's ID column. A sheet that is left without one will be matched by position."""
-    _take_given_keys(sheets, options.id_column)
+    take_given_keys(sheets, options.id_column)
     if not options.no_ids:
         found = [candidates(sheet) if len(sheets) > 1 else [] for sheet in sheets]
         for key in _shared_keys(found):
@@ -45,7 +45,7 @@ def settle_keys(sheets: list[Sheet], options: ReadOptions) -> None:
             check_ids(sheet)
 
 
-def _take_given_keys(sheets: list[Sheet], given: str | None) -> None:
+def take_given_keys(sheets: list[Sheet], given: str | None) -> None:
     """A name, several between commas for files that differ, or a number from 1."""
     headers = [[normal(name) for name in sheet.header or []] for sheet in sheets]
     names = [] if given is None else [given] if any(given in each for each in headers) else given.split(",")

@@ -4,10 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+import psutil
 
 from tuner.errors import InputError, listing
 from tuner.files.cells.missing import Missing
 from tuner.files.cells.numbers import is_number
+from tuner.files.emptiness import sparse_advice
 from tuner.files.names import has_word, is_id_name, normal, suggests_features, suggests_ids, suggests_samples
 from tuner.files.samples.ids import id_cells, row_number_columns
 from tuner.files.sheet import Sheet, as_text, blank_rows, check_size, drop_rows, text_column
@@ -16,6 +18,7 @@ _VALUE_WORDS = "value val intensity abundance expression count concentration mea
 _FEATURE_WORDS = "name key item measure parameter test assay question"
 _VIEW_WORDS = "view modality omic layer block"
 _MOST_COLUMNS = 5  # the four, and one that passes through
+_BYTES_A_CELL = 24  # at least, to hold it as text, as a number and completed
 
 
 @dataclass(frozen=True)
@@ -104,6 +107,16 @@ def _hint(sheet: Sheet, columns: dict[int, list[str]], keys: list[int], numeric:
         )
 
 
+def _check_widened_size(sheet: Sheet, height: int, width: int, names: str) -> None:
+    advice = sparse_advice(sheet.height, height * width, names)
+    try:
+        check_size(sheet.label, height, width)
+    except InputError as error:
+        raise InputError(f"{error}; {advice}" if advice else str(error)) from None
+    if advice and _BYTES_A_CELL * height * width > psutil.virtual_memory().available:
+        raise InputError(f"{sheet.label}: {height:,} × {width:,} cells would not fit in memory; {advice}")
+
+
 def _widen(sheet: Sheet, roles: Roles) -> Sheet:
     drop_rows(sheet, blank_rows(sheet))
     key_columns = [index for index in (roles.sample, roles.feature, roles.view) if index is not None]
@@ -115,12 +128,14 @@ def _widen(sheet: Sheet, roles: Roles) -> Sheet:
             )
     rows, samples = pd.factorize(text_column(keys[roles.sample]))
     places, features = pd.MultiIndex.from_arrays([keys[index] for index in key_columns[1:]]).factorize()
-    check_size(sheet.label, len(samples), len(features))
+    names = ",".join(normal(sheet.column_name(k)) for k in [*key_columns[:2], roles.value, *key_columns[2:]])
+    _check_widened_size(sheet, len(samples), len(features), names)
     if (repeats := pd.Series(rows * len(features) + places).duplicated()).any():
         row = int(repeats.argmax())
         raise InputError(
             f"{sheet.locate(row, roles.value)}: a second value of {keys[roles.feature][row]!r} for sample "
-            f"{keys[roles.sample][row]!r}; combine the repeats, or tell them apart in the feature's name"
+            f"{keys[roles.sample][row]!r}; combine the repeats, or tell them apart in the feature's name; "
+            "--entries, for sparse data, uses them all"
         )
     wide = np.full((len(features), len(samples)), "", dtype=object)
     wide[places, rows] = as_text(sheet.columns[roles.value])
@@ -143,7 +158,6 @@ def _widen(sheet: Sheet, roles: Roles) -> Sheet:
             sheet, columns=[np.concatenate([each, added.get(k, blank)]) for k, each in enumerate(own)]
         )
 
-    names = ",".join(normal(sheet.column_name(k)) for k in [*key_columns[:2], roles.value, *key_columns[2:]])
     sheet.notices.append(f"was read as a long table of {names}, with {len(features)} features")
     header = [sheet.column_name(roles.sample), *features.get_level_values(0)]
     widened = sheet.reshaped([text_column(list(samples)), *wide], header, restore, long_columns=names)
