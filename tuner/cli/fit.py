@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from tuner.cli import entries as sparse
 from tuner.cli import flags, groups
 from tuner.cli.console import say, show, show_json
 from tuner.cli.summary import summary_lines
@@ -19,7 +20,18 @@ def fit(
     out: flags.Out,
     running: dict[str, Any],
     reading: ReadOptions,
-    model: Annotated[str, Option(metavar="NAME", help="auto, I00, I0R, J00, J0R, JL0 or JLR.")] = "auto",
+    entries: Annotated[
+        str | None,
+        Option(
+            metavar="ROW,COLUMN,VALUE", help="Sparse data: the file has one entry a line, in these columns."
+        ),
+    ] = None,
+    row_table: flags.RowTable = None,
+    column_table: flags.ColumnTable = None,
+    model: Annotated[
+        str,
+        Option(metavar="NAME", help="auto, I00, I0R, J00, J0R, JL0 or JLR; with --entries, auto or convex."),
+    ] = "auto",
     optimizer: Annotated[
         str | None, Option(metavar="NAME", help=f"{flags.OPTIMIZERS} Default: bayes.")
     ] = None,
@@ -50,11 +62,30 @@ def fit(
 ) -> None:
     """Tune the model on data files, and write them back with their holes filled.
 
+    With --entries, fit a sparse table such as ratings, whose values `tuner predict` then gives for any pair.
+
     \b
     Example, after `tuner demo`:
       tuner fit demo-output/input/mean.csv demo-output/input/diagnosis.csv --out fit-output --trials 10
     """
     from tuner.engine.study import Search
+
+    if entries is not None:
+        sparse.refuse_dense_flags(
+            reading,
+            preset=preset,
+            folds=folds is not None,
+            test_fraction=test_fraction,
+            no_intercept=not intercept,
+            missing=missing,
+            expected_values=expected_values,
+            draws=draws,
+        )
+        search = Search(n_trials=trials, n_jobs=jobs, **running)
+        sparse.fit(files, entries, row_table, column_table, out, reading, model, optimizer, search, json)
+        return
+    flags.refuse("needs --entries ROW,COLUMN,VALUE", row_table=row_table, column_table=column_table)
+
     from tuner.multiview.settings import DEFAULT_OPTIMIZER, FitSettings
     from tuner.workflows.fit import Filling, fit_files
 
@@ -72,14 +103,34 @@ def fit(
 @groups.with_groups(reading=groups.reading)
 def predict(
     results: Results,
-    files: flags.Files,
     out: flags.Out,
     reading: ReadOptions,
+    files: Annotated[
+        list[Path] | None,
+        Argument(
+            help="New samples; or, for a fit of entries, one file of pairs or rows.", show_default=False
+        ),
+    ] = None,
+    top: Annotated[
+        int | None, Option(metavar="N", help="For a fit of entries: each row's N best unseen columns.")
+    ] = None,
+    entries: Annotated[
+        str | None,
+        Option(metavar="ROW,COLUMN[,VALUE]", help="The files' columns, if not named as in the fit."),
+    ] = None,
+    known: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="A few entries of rows or columns that the fit did not have."),
+    ] = None,
+    row_table: flags.RowTable = None,
+    column_table: flags.ColumnTable = None,
     expected_values: flags.ExpectedValues = False,
     draws: flags.Draws = 0,
     json: flags.Json = False,
 ) -> None:
     """Complete new samples with a fitted model. A view with no file is predicted whole.
+
+    After `fit --entries`, predict the listed pairs, or with --top the best columns of the listed rows or of all.
 
     \b
     Example, after `tuner demo`:
@@ -87,8 +138,23 @@ def predict(
     """
     from tuner.workflows.fit import Filling
     from tuner.workflows.predict import predict_files
+    from tuner.workflows.predict_entries import Additions, holds_entries
 
-    summary = predict_files(results, files, out, reading, say, Filling(expected_values, draws))
+    if holds_entries(results):
+        sparse.refuse_dense_flags(reading, expected_values=expected_values, draws=draws)
+        sparse.predict(
+            results, files or [], entries, top, Additions(known, row_table, column_table), out, reading, json
+        )
+        return
+    flags.refuse(
+        f"is for a fit with --entries, and {results} holds none",
+        top=top is not None,
+        entries=entries is not None,
+        known=known,
+        row_table=row_table,
+        column_table=column_table,
+    )
+    summary = predict_files(results, files or [], out, reading, say, Filling(expected_values, draws))
     if json:
         show_json(summary)
     else:

@@ -22,6 +22,10 @@ Draws = Annotated[
         metavar="N", help="Also write so many completions for multiple imputation; tests belong on these."
     ),
 ]
+RowTable = Annotated[
+    Path | None, Option(metavar="FILE", help="For entries: a table that describes their rows, one a line.")
+]
+ColumnTable = Annotated[Path | None, Option(metavar="FILE", help="The same for their columns.")]
 
 OPTIMIZERS = "auto, bayes, tpe, snobfit, mcs, sid-psm, grid, random or a plug-in."
 TRIALS = "The study's total; raise it to continue."
@@ -41,6 +45,13 @@ StartFrom = Annotated[
 ]
 Name = Annotated[str, Option(metavar="TEXT", help="The study's name in its database.")]
 Place = Annotated[str, Argument(metavar="DIR", help="An output folder, a SQLite file or a PostgreSQL URL.")]
+
+
+def refuse(reason: str, **given: object) -> None:
+    """Stop at the first of these options that was given."""
+    for name, value in given.items():
+        if value:
+            raise InputError(f"--{name.replace('_', '-')} {reason}")
 
 
 def named_values(flag: str, items: list[str] | None) -> dict[str, str]:

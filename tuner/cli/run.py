@@ -52,6 +52,7 @@ def run(
     options["out"] = out.absolute() if out else folder / options.get("out", f"{study.stem}-output")
     if "files" in options:
         options["files"] = [folder / path for path in options["files"]]
+    options |= {key: folder / options[key] for key in ("row_table", "column_table") if key in options}
     options |= {key: value for key, value in [("trials", trials), ("jobs", jobs)] if value is not None}
     with chdir(folder):
         command(**options, json=json)
@@ -81,7 +82,7 @@ def _read(study: Path) -> tuple[Callable[..., None], dict[str, Any]]:
     for key, value in table.items():
         if key not in keys:
             raise unknown("key", key, keys)
-        if key == "direction" and isinstance(value, list):
+        if key in ("direction", "entries") and isinstance(value, list):
             value = ",".join(map(str, value))
         options[_TABLES.get(key, key)] = (
             _repeated(key, value) if key in _TABLES else _typed(key, value, keys[key])

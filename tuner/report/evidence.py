@@ -20,8 +20,8 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 SUMMARY_VERSION = 1
 SUMMARY_FILE = "summary.json"
+EVIDENCE_FILE = "report-data.json"
 
-_FILE = "report-data.json"
 _MOST_POINTS = 1500
 _MAP_SIDE = 160
 _TOP_OUTLIERS = 15
@@ -46,7 +46,6 @@ def save_evidence(
     views = {name: observed[:, layout.view[layout.firsts] == k] for k, name in enumerate(layout.names)}
     shown = _sample(len(leading))
     evidence = {
-        "format_version": FORMAT_VERSION,
         "held_out": {name: _held_out(fit, k, mean, deviation) for k, name in enumerate(layout.names)},
         "missing": {name: _rounded(_shrunk(~cells)) for name, cells in views.items()},
         "missing_share": {name: float(1 - cells.mean()) for name, cells in views.items()},
@@ -59,7 +58,11 @@ def save_evidence(
         "outliers": outliers.head(_TOP_OUTLIERS).astype({"sample": str}).to_dict("records"),
         "pictures": pictures,
     }
-    write_text(out / _FILE, json.dumps(evidence))
+    write_evidence(out, evidence)
+
+
+def write_evidence(out: Path, evidence: dict[str, Any]) -> None:
+    write_text(out / EVIDENCE_FILE, json.dumps({"format_version": FORMAT_VERSION, **evidence}))
 
 
 def load_summary(folder: Path) -> dict[str, Any] | None:
@@ -69,7 +72,7 @@ def load_summary(folder: Path) -> dict[str, Any] | None:
 
 
 def load_evidence(folder: Path) -> dict[str, Any]:
-    return _load(folder / _FILE, FORMAT_VERSION)
+    return _load(folder / EVIDENCE_FILE, FORMAT_VERSION)
 
 
 def _load(path: Path, newest_version: int) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from tuner.errors import InputError
 from tuner.files.atomic import write_text
 from tuner.report import plots
 from tuner.report.canvas import GROUP_COLOURS
+from tuner.report.entries import entries_part
 from tuner.report.evidence import load_evidence, load_summary
 from tuner.report.searches import search_part
 from tuner.store.browsing import load_studies
@@ -25,6 +26,11 @@ def write_report(folder: Path, storage: str | None = None) -> Path:
     studies = load_studies(storage or str(folder), summary["study"] if summary else None)
     if summary and "pilot" in summary:
         studies = load_studies(storage or str(folder), summary["pilot"]["study"]) + studies
+    fit_template, fit_part = (
+        ("entries.html.jinja", entries_part)
+        if summary and summary.get("kind") == "entries"
+        else ("views.html.jinja", _fit_part)
+    )
     templates = Environment(
         loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined
     )
@@ -34,7 +40,8 @@ def write_report(folder: Path, storage: str | None = None) -> Path:
         page = templates.get_template("report.html.jinja").render(
             title=folder.resolve().name,
             summary=summary,
-            fit=summary and _fit_part(summary, load_evidence(folder)),
+            fit_template=fit_template,
+            fit=summary and fit_part(summary, load_evidence(folder)),
             searches=[search_part(study) for study in studies],
         )
     write_text(folder / "report.html", page)

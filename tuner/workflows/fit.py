@@ -12,6 +12,7 @@ import pandas as pd
 from tuner.errors import InputError, listing, whole_number
 from tuner.files.atomic import check_writable, write_text
 from tuner.files.dataset import Dataset, read_dataset
+from tuner.files.emptiness import sparse_advice
 from tuner.files.options import ReadOptions
 from tuner.files.writing import write_completed, write_frame, write_frames
 from tuner.multiview import tables
@@ -65,7 +66,8 @@ def fit_files(
     check_output(paths, out)
     filling = filling or Filling()
     dataset = read_dataset(paths, reading)
-    for line in [*dataset.notices, dataset.join, *(f"warning: {each}" for each in dataset.warnings)]:
+    warnings = dataset.warnings + _emptiness_warnings(dataset)
+    for line in [*dataset.notices, dataset.join, *(f"warning: {each}" for each in warnings)]:
         say(line)
     encoding = Encoding.infer(dataset.views, dataset.kinds)
     for line in _inferences(dataset.views, encoding):
@@ -81,7 +83,7 @@ def fit_files(
     summary = {
         "format_version": SUMMARY_VERSION,
         **fit.summary,
-        "warnings": dataset.warnings + fit.summary["warnings"],
+        "warnings": warnings + fit.summary["warnings"],
         "outliers": len(outliers),
         "draws": filling.draws,
     }
@@ -131,10 +133,21 @@ def check_output(paths: Sequence[Path], out: Path) -> None:
     check_writable(out)
     check_writable(out / "completed")
     files = ["outliers.csv", "probabilities.csv", "intervals.csv", LONG_FILE, MODEL_FILE]
-    ours = [out / name for name in ("completed", "factors", DRAWS_FOLDER, *files)]
+    check_spared(paths, out, ["completed", "factors", DRAWS_FOLDER, *files])
+
+
+def check_spared(paths: Sequence[Path], out: Path, results: Sequence[str]) -> None:
+    """`results` are the files and folders that will be written in `out`."""
     for path in paths:
-        if any(path.resolve().is_relative_to(place.resolve()) for place in ours):
+        if any(path.resolve().is_relative_to((out / name).resolve()) for name in results):
             raise InputError(f"{path}: the results would overwrite this input; choose another --out")
+
+
+def _emptiness_warnings(dataset: Dataset) -> list[str]:
+    n_values = sum(int(frame.notna().to_numpy().sum()) for frame in dataset.views.values())
+    n_cells = sum(frame.size for frame in dataset.views.values())
+    names = next((source.reading.long for source in dataset.sources if source.reading.long), None)
+    return [advice] if (advice := sparse_advice(n_values, n_cells, names)) else []
 
 
 def _inferences(views: dict[str, pd.DataFrame], encoding: Encoding) -> list[str]:

@@ -30,9 +30,8 @@ _LAYOUT_OPTIONS = ["header", "separator", "encoding", "sheet", "transpose", "sam
 def predict_files(
     results: Path, paths: Sequence[Path], out: Path, reading: ReadOptions, say: Say, filling: Filling
 ) -> dict[str, Any]:
-    model, notes = load_model(results / MODEL_FILE if results.is_dir() else results)
-    if (out / MODEL_FILE).exists():
-        raise InputError(f"{out}: holds a fit's results, which this would overwrite; choose another --out")
+    model, notes = load_model(model_path(results))
+    check_holds_no_fit(out)
     check_output(paths, out)
     dataset = _read_as_fitted(paths, reading, model.encoding, notes)
     frames, homes = _fitted_views(model.encoding, dataset, say)
@@ -63,10 +62,19 @@ def predict_files(
     return {"samples": len(data.values), "completed": written, "warnings": warnings}
 
 
+def model_path(results: Path) -> Path:
+    return results / MODEL_FILE if results.is_dir() else results
+
+
+def check_holds_no_fit(out: Path) -> None:
+    if (out / MODEL_FILE).exists():
+        raise InputError(f"{out}: holds a fit's results, which this would overwrite; choose another --out")
+
+
 def _read_as_fitted(
     paths: Sequence[Path], given: ReadOptions, encoding: Encoding, notes: dict[str, Any]
 ) -> Dataset:
-    fitted, schema = ReadOptions(**notes.get("reading", {})), _schema(encoding, notes)
+    fitted, schema = ReadOptions(**notes.get("reading", {})), fitted_schema(encoding, notes)
     inherited = {
         name: getattr(fitted, name) for name in _LAYOUT_OPTIONS if getattr(given, name) in (None, ())
     }
@@ -80,7 +88,7 @@ def _read_as_fitted(
     return read_dataset(paths, replace(given, no_ids=inherited["no_ids"]), schema)
 
 
-def _schema(encoding: Encoding, notes: dict[str, Any]) -> FileSchema:
+def fitted_schema(encoding: Encoding, notes: dict[str, Any]) -> FileSchema:
     used = [column for column in encoding.columns if column.width or column.levels]
     labels = frozenset(
         column.name for column in used if any(isinstance(level, str) for level in column.levels)

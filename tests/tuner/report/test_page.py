@@ -3,6 +3,7 @@ from PIL import Image
 
 import tuner
 from tests.helpers import cli, hide, make_frames, refused, save
+from tests.tuner.files.ratings import NAMES, make_ratings
 
 HOSTILE = "<img src=x onerror=document.title=1>$\\frac{$"
 QUICK = ["--trials", 4, "--folds", 2, "--jobs", 1]
@@ -104,3 +105,18 @@ def test_images_are_shown_before_and_after(page, tmp_path):
 
 def test_a_folder_without_results_is_named(tmp_path):
     assert "holds no study.db" in refused("report", tmp_path)
+
+
+def test_a_fit_of_entries_shows_errors_by_count_the_path_and_the_factors(page, tmp_path):
+    ratings, out = make_ratings()[0].sample(2000, random_state=0), tmp_path / "out"
+    ratings.assign(film=ratings.film + HOSTILE).to_csv(tmp_path / "ratings.csv", index=False)
+    cli("fit", tmp_path / "ratings.csv", "--entries", NAMES, "--out", out, "--trials", 2, "--jobs", 1)
+    assert opened(page, out) == ["Can I trust the result?", "What is in my data?", "How did the search go?"]
+    for plot in ("Error by row", "Error by column", "Coverage by row", "of Rank", "Singular values"):
+        assert page.get_by_alt_text(plot).count() == 1
+    assert HOSTILE in page.locator("td.features").first.inner_text()
+    assert "no ranker of clicks" in page.inner_text("body")
+    written = (out / "report.html").read_text()
+    (out / "report.html").unlink()
+    cli("report", out)
+    assert (out / "report.html").read_text() == written
