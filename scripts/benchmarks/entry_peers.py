@@ -1,5 +1,7 @@
 """cmfrec and myFM on sparse tables, each given what its own users would give it."""
 
+import contextlib
+import io
 import itertools
 from typing import Any
 
@@ -14,7 +16,7 @@ _VALIDATION_SEED = 1000
 _CMFREC_GRID = [
     {"lambda_": ridge, "w_item": weight, "add_implicit_features": implicit, "k": 40}
     for ridge, weight, implicit in itertools.product(
-        (5.0, 10.0, 15.0, 25.0, 50.0), (0.3, 1.0, 3.0, 10.0), (False, True)
+        (7.0, 10.0, 14.0, 25.0, 50.0), (0.03, 0.3, 2.0, 15.0), (False, True)
     )
 ]
 _MYFM_GRID = [{"rank": rank} for rank in (5, 10, 20)]
@@ -66,26 +68,27 @@ def myfm(train: Table, test: Table, rank: int) -> Array:
         return False, None
 
     groups = [*train.shape, *(block.shape[1] for block in blocks)]
-    MyFMRegressor(rank).fit(
-        inputs,
-        train.values.astype(float),
-        related,
-        n_iter=200,
-        n_kept_samples=1,
-        group_shapes=groups,
-        callback=accumulate,
-    )
+    with contextlib.redirect_stderr(io.StringIO()):  # its progress bar
+        MyFMRegressor(rank).fit(
+            inputs,
+            train.values.astype(float),
+            related,
+            n_iter=200,
+            n_kept_samples=1,
+            group_shapes=groups,
+            callback=accumulate,
+        )
     return total
 
 
-PEERS = {"cmfrec": (cmfrec, _CMFREC_GRID), "myFM": (myfm, _MYFM_GRID)}
+PEERS: dict[str, tuple[Any, Any]] = {"cmfrec": (cmfrec, _CMFREC_GRID), "myFM": (myfm, _MYFM_GRID)}
 
 
 def tuned(name: str, train: Table, test: Table, held_out: str) -> tuple[Array, dict[str, Any]]:
     """Its settings are chosen on a split of the training entries of the same kind. Predictions are clipped."""
-    method: Any = PEERS[name][0]
+    method, grid = PEERS[name]
     inner, validation = split(train, held_out, _VALIDATION_SEED)
-    grid: list[Any] = PEERS[name][1]
     limits = train.values.min(), train.values.max()
-    best = min(grid, key=lambda each: validation.rmse(np.clip(method(inner, validation, **each), *limits)))
+    errors = [validation.rmse(np.clip(method(inner, validation, **each), *limits)) for each in grid]
+    best = grid[int(np.argmin(errors))]
     return np.clip(method(train, test, **best), *limits), best

@@ -1,20 +1,13 @@
 """The algorithm: rounds of alternating ridge regressions, each followed by a look at the gradient's spectrum."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from solvers.arrays import Array
 from solvers.factored import kernels, simd
-from solvers.factored.factors import (
-    COLUMN_INTERCEPT,
-    N_INTERCEPTS,
-    ROW_INTERCEPT,
-    Factors,
-    Spectrum,
-    gram_roots,
-)
+from solvers.factored.factors import COLUMN_INTERCEPT, N_INTERCEPTS, ROW_INTERCEPT, Factors, View
 from solvers.factored.gradient import Block, Gradient
 from solvers.factored.problem import Axis, Problem
 from solvers.inputs import Penalties, per_view
@@ -22,6 +15,8 @@ from solvers.inputs import Penalties, per_view
 _SWEEPS = 2  # a round, over the rows and the columns
 _PROBES = simd.LANES  # directions that are watched outside each block; so many cost no more than one
 _FIRST_POWER_STEPS = 3
+_FRESH_SHARE = 0.01  # of random directions in the probes, so that none is lost for good
+_FULL_STEP = 0.6
 _STALLED = 0.02  # of the tolerance: a round that gains less, at the greatest rank allowed, is the last
 _NO_LIMIT = 1e30
 _THRESHOLD_TOLERANCE = 1e-3
@@ -46,11 +41,12 @@ class Descent:
             np.array([intercepts[1], *problem.weights[1:]]),
         )
         self._losses, self._random = self._loss_table(Penalties()), np.random.default_rng(0)
-        self._probes: dict[int | None, Array] = {}
+        self._probes: dict[View, Array] = {}
+        self._outside_norms: dict[View, float] = {}  # as last estimated
 
-    def zero_thresholds(self, views: list[int | None]) -> list[float]:
+    def zero_thresholds(self, views: list[View]) -> list[float]:
         """For each block, the penalty from which it is zero if all others are. Call it before `solve`."""
-        for _ in range(2 * _SWEEPS):
+        for _ in range(_SWEEPS + 1):
             self._sweep([])
         gradient = self._gradient()
         return [gradient.norm(self._block(view, 1), _THRESHOLD_TOLERANCE, self._random)[0] for view in views]
@@ -60,35 +56,34 @@ class Descent:
     ) -> Progress:
         """Without `certify`, the gap rests on a cheap estimate of ‖G‖₂ that may be too low."""
         self._losses, blocks = self._loss_table(penalties), self._blocks(penalties)
-        last_objective = math.inf
-        self._balance(blocks, max_rank)
+        views, last_objective = [block.view for block in blocks], math.inf
+        self.factors = self.factors.balanced(views, self._weights, max_rank)
         for n_iter in range(1, max_iter + 1):
             for _ in range(_SWEEPS):
                 self._sweep(blocks)
-            spectra, gradient = self._balance(blocks, max_rank), self._gradient()
-            objective = gradient.loss + self._penalty(blocks, spectra)
-            outside = [self._outside(gradient, *pair) for pair in zip(blocks, spectra, strict=True)]
-            norms = [
-                max(gradient.norm_along(block, spectrum.right), new.values.max(initial=0))
-                for block, spectrum, new in zip(blocks, spectra, outside, strict=True)
-            ]
-            is_full = any(len(each.values) >= max_rank for each in spectra)
+            self.factors = self.factors.balanced(views, self._weights, max_rank)
+            gradient, trace_penalty = (
+                self._gradient(),
+                sum(each.penalty * self.factors.values[each.view].sum() for each in blocks),
+            )
+            objective = float(gradient.loss + trace_penalty + self._intercept_penalty())
+            new, scale = self._look_around(gradient, blocks, max_rank)
+            is_full = any(self.factors.rank(view) >= max_rank for view in views)
             is_last = n_iter == max_iter or (
                 is_full and last_objective - objective < _STALLED * tol * objective
             )
-            gap = self._gap(gradient, blocks, norms, objective)
+            # At a stationary point, shrinking G into the dual's constraints costs at least so much.
+            gap = (1 - scale) * trace_penalty / max(objective, 1e-30)
+            if gap <= tol:
+                gap = self._gap(gradient, scale, objective)
             if certify and (gap <= tol or is_last):
-                norms = [
-                    max(norm, self._norm(gradient, block, tol))
-                    for block, norm in zip(blocks, norms, strict=True)
-                ]
-                gap = self._gap(gradient, blocks, norms, objective)
+                gap = self._gap(gradient, self._proved_scale(gradient, blocks, tol), objective)
             if gap <= tol or is_last:
                 break
             del gradient
-            self._resize(blocks, spectra, outside, max_rank)
+            self._resize(blocks, new)
             last_objective = objective
-        return Progress(objective, gap, n_iter)
+        return Progress(objective, float(gap), n_iter)
 
     def _loss_table(self, penalties: Penalties) -> Array:
         problem = self.problem
@@ -108,13 +103,14 @@ class Descent:
         has_shared = shared < math.inf and shared <= math.hypot(*specific)
         return [self._block(None, shared), *blocks] if has_shared else blocks
 
-    def _block(self, view: int | None, penalty: float) -> Block:
-        scales = []
-        for axis, weights in zip((self.problem.rows, self.problem.columns), self._weights, strict=True):
-            span, scale = slice(None) if view is None else axis.spans[view], np.zeros_like(weights)
-            scale[span] = weights[span] ** -0.5
-            scales.append(scale[:, None])
-        return Block(view, penalty, *scales)
+    def _block(self, view: View, penalty: float) -> Block:
+        rows, columns = np.zeros_like(self._weights[0]), np.zeros_like(self._weights[1])
+        for inverse, axis, weights in zip(
+            (rows, columns), (self.problem.rows, self.problem.columns), self._weights, strict=True
+        ):
+            span = slice(None) if view is None else axis.spans[view]
+            inverse[span] = 1 / weights[span]
+        return Block(view, penalty, (rows, columns))
 
     def _sweep(self, blocks: list[Block]) -> None:
         rows, columns = self.factors.rows, self.factors.columns
@@ -125,103 +121,104 @@ class Descent:
         penalties, ridges = (simd.zeros(len(axis.spans), own.shape[1]) for _ in range(2))
         for block in blocks:
             views = slice(None) if block.view is None else axis.line_views[axis.spans[block.view].start]
-            penalties[views, self.factors.places[block.view]] = block.penalty
+            penalties[views, self.factors.place(block.view)] = block.penalty
         if self._intercept_ridges:
             ridges[:, side] = self._intercept_ridges[side]
         regularisation = self._weights[side], axis.line_views, penalties, ridges
         axis.lines.run(kernels.update_factors, axis.lines.views, self._losses, own, other, *regularisation)
 
-    def _balance(self, blocks: list[Block], max_rank: int) -> list[Spectrum]:
-        spectra = [self.factors.spectrum(block)[:max_rank] for block in blocks]
-        self.factors = self.factors.with_spectra(blocks, spectra)
-        return spectra
-
     def _gradient(self) -> Gradient:
-        return Gradient(self.problem, self._losses, self.factors.rows, self.factors.columns)
+        return Gradient(self.problem, self._losses, self._weights, self.factors)
 
-    def _penalty(self, blocks: list[Block], spectra: list[Spectrum]) -> float:
-        total = sum(
-            block.penalty * spectrum.values.sum() for block, spectrum in zip(blocks, spectra, strict=True)
-        )
-        if self._intercept_ridges:
-            axes = [(self.problem.rows, self.factors.rows), (self.problem.columns, self.factors.columns)]
-            for side, (axis, factors) in enumerate(axes):
-                total += (
-                    self._intercept_ridges[side][axis.line_views]
-                    @ np.square(factors[:, side], dtype=float)
-                    / 2
-                )
-        return float(total)
-
-    def _outside(self, gradient: Gradient, block: Block, spectrum: Spectrum) -> Spectrum:
-        """The leading part of −G̃ outside the block's span, by one step of a subspace iteration that runs on."""
-        n_steps = 1 if block.view in self._probes else _FIRST_POWER_STEPS
-        probes = self._random.standard_normal((len(block.column_scale), _PROBES), np.float32)
-        known = self._probes.get(block.view, probes[:, :0])[:, :_PROBES]
-        probes[:, : known.shape[1]] = known * np.float32(len(probes) ** 0.5)
-        for _ in range(n_steps):
-            left = _orthonormal(
-                _without(gradient.times(block, _without(probes, spectrum.right)), spectrum.left)
+    def _intercept_penalty(self) -> float:
+        if not self._intercept_ridges:
+            return 0.0
+        axes = [(self.problem.rows, self.factors.rows), (self.problem.columns, self.factors.columns)]
+        ridges = [self._intercept_ridges[side][axis.line_views] for side, (axis, _) in enumerate(axes)]
+        return (
+            sum(
+                float(ridges[side] @ np.square(own[:, side], dtype=float))
+                for side, (_, own) in enumerate(axes)
             )
-            right = _without(gradient.transposed_times(block, left), spectrum.right)
-            probes = _orthonormal(right)
-        found = Spectrum.of_product(left, -right)
-        self._probes[block.view] = found.right
-        return found
+            / 2
+        )
 
-    def _norm(self, gradient: Gradient, block: Block, tol: float) -> float:
-        norm, vector = gradient.norm(block, tol / 2, self._random)
-        self._probes[block.view] = np.column_stack(
-            [vector, self._probes[block.view]]
-        )  # in case they missed it
-        return norm
+    def _look_around(
+        self, gradient: Gradient, blocks: list[Block], max_rank: int
+    ) -> tuple[dict[View, tuple[Array, Array]], float]:
+        """Each block's new directions, along which ‖G̃‖ > λ; and about the multiple of G that meets every ‖G̃‖₂ ≤ λ."""
+        new, scale = {}, 1.0
+        for block in blocks:
+            room, norm = max_rank - self.factors.rank(block.view), gradient.norm_within(block)
+            new[block.view] = self.factors.rows[:, :0], self.factors.columns[:, :0]
+            if room or block.view not in self._outside_norms:
+                left, values, right = gradient.outside(block, *self._probes_of(block))
+                self._probes[block.view], self._outside_norms[block.view] = (
+                    right[:, : len(values)],
+                    values.max(initial=0),
+                )
+                count = min(np.count_nonzero(values > block.penalty), room)
+                new[block.view] = left[:, :count], right[:, :count]
+            scale = min(scale, block.penalty / max(norm, self._outside_norms[block.view], block.penalty))
+        return new, scale
 
-    def _gap(self, gradient: Gradient, blocks: list[Block], norms: list[float], objective: float) -> float:
-        scale = min([1.0, *(block.penalty / norm for block, norm in zip(blocks, norms, strict=True) if norm)])
+    def _probes_of(self, block: Block) -> tuple[Array, int]:
+        """Column directions for the subspace iteration to go on from, and the steps that it needs."""
+        inverse_weights, known = block.inverse_weights[1], self._probes.get(block.view)
+        probes = simd.padded(self._random.standard_normal((len(inverse_weights), _PROBES), np.float32))
+        probes *= np.sqrt(inverse_weights / np.count_nonzero(inverse_weights))[:, None]
+        if known is None:
+            return probes, _FIRST_POWER_STEPS
+        probes *= _FRESH_SHARE
+        probes[:, : known.shape[1]] += known
+        return probes, 1
+
+    def _proved_scale(self, gradient: Gradient, blocks: list[Block], tol: float) -> float:
+        scale = 1.0
+        for block in blocks:
+            norm, direction = gradient.norm(block, tol / 2, self._random)
+            scale = min(scale, block.penalty / max(norm, gradient.norm_within(block), block.penalty))
+            # The probes may have missed that direction.
+            self._probes[block.view] = np.column_stack([direction, self._probes[block.view]])[:, :_PROBES]
+        return scale
+
+    def _gap(self, gradient: Gradient, scale: float, objective: float) -> float:
         return max(objective - gradient.dual_value(scale, self._intercept_ridges), 0) / max(objective, 1e-30)
 
-    def _resize(
-        self, blocks: list[Block], spectra: list[Spectrum], outside: list[Spectrum], max_rank: int
-    ) -> None:
-        """A projected Newton step on all singular values. It adds directions along which ‖G̃‖ > λ, and drops dead ones.
+    def _resize(self, blocks: list[Block], new: dict[View, tuple[Array, Array]]) -> None:
+        """A projected Newton step on all singular values, which lets the new directions in and drops dead ones.
 
         Ridge regressions alone would take very long to grow a small singular value, or to shrink one to zero.
         """
-        joined, sizes, penalties = [], [np.ones(N_INTERCEPTS)], [np.zeros(N_INTERCEPTS)]
-        for block, old, new in zip(blocks, spectra, outside, strict=True):
-            new = new[new.values > block.penalty][: max_rank - len(old.values)]
-            sizes.append(np.r_[old.values, np.zeros(len(new.values))])
-            penalties.append(np.full(len(sizes[-1]), block.penalty))
-            ones = np.ones(len(sizes[-1]))
-            joined.append(Spectrum(np.hstack([old.left, new.left]), ones, np.hstack([old.right, new.right])))
-        units, size = self.factors.with_spectra(blocks, joined), np.concatenate(sizes)
+        old = self.factors
+        self.factors = old.joined(new) if any(left.size for left, _ in new.values()) else old
+        multiples = np.zeros(N_INTERCEPTS + sum(map(len, self.factors.values.values())))
+        multiples[:N_INTERCEPTS], penalties = 1, np.zeros_like(multiples)
+        for block in blocks:
+            place = self.factors.place(block.view)
+            multiples[place][: old.rank(block.view)] = 1
+            penalties[place] = block.penalty * self.factors.values[block.view]
+        del old
 
-        (slopes, curvatures), _ = self._expansion(units, size, np.zeros_like(size))
-        slopes += np.concatenate(penalties)
-        step = np.maximum(-slopes / np.maximum(curvatures, 1e-30), -size)
+        (slopes, curvatures), _ = self._expansion(multiples, np.zeros_like(multiples))
+        slopes += penalties
+        step = np.maximum(-slopes / np.maximum(curvatures, 1e-30), -multiples)
         step[:N_INTERCEPTS] = 0
         # The step takes each curvature alone. Along it, any length below twice the best lowers the objective.
-        best_length = -(slopes @ step) / max(self._expansion(units, size, step)[1], 1e-30)
-        size += step * (1 if best_length > 0.6 else best_length)
+        best_length = -(slopes @ step) / max(self._expansion(multiples, step)[1], 1e-30)
+        self.factors = self.factors.scaled(
+            multiples + step * (1 if best_length > _FULL_STEP else best_length)
+        )
 
-        resized = [
-            replace(each, values=size[units.places[block.view]])
-            for block, each in zip(blocks, joined, strict=True)
-        ]
-        self.factors = self.factors.with_spectra(blocks, [each[each.values > 0] for each in resized])
-
-    def _expansion(self, units: Factors, multiples: Array, direction: Array) -> tuple[Array, float]:
+    def _expansion(self, multiples: Array, direction: Array) -> tuple[Array, float]:
         lines, vectors = self.problem.rows.lines, (simd.padded(each[None]) for each in (multiples, direction))
         parts = lines.run(
-            kernels.expand_in_multiples, lines.views, self._losses, units.rows, units.columns, *vectors
+            kernels.expand_in_multiples,
+            lines.views,
+            self._losses,
+            self.factors.rows,
+            self.factors.columns,
+            *vectors,
         )
         sums = np.array([part[0] for part in parts], np.float64).sum(axis=0)
         return sums[:, : len(multiples)], sum(part[1] for part in parts)
-
-
-def _without(matrix: Array, basis: Array) -> Array:
-    return matrix - basis @ (basis.T @ matrix)
-
-
-def _orthonormal(matrix: Array) -> Array:
-    return matrix @ gram_roots(matrix)[1].astype(np.float32)

@@ -1,59 +1,31 @@
-"""The iterate: the intercepts, and every block as U diag(s) Vᵀ, side by side in two matrices."""
+"""The iterate: the intercepts and every block's factors, side by side in two matrices."""
 
 from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
 
-from solvers.arrays import Array, gram_in_float64
-from solvers.factored import simd
-from solvers.factored.gradient import Block
+from solvers.arrays import Array
+from solvers.factored import simd, tall
 from solvers.factored.problem import Problem
 
 # A row's intercept multiplies a column factor that is fixed at one, and the other way round.
 ROW_INTERCEPT, COLUMN_INTERCEPT, N_INTERCEPTS = 0, 1, 2
 
-_NEGLIGIBLE = 1e-5  # of the largest singular value; float32 cannot tell its direction
+View = int | None  # of a block; None is the shared one
 
 
 @dataclass(frozen=True)
-class Spectrum:
-    """A block's singular value decomposition, with the rows and columns scaled by the roots of their weights."""
-
-    left: Array  # (n_rows, rank), orthonormal
-    values: Array  # (rank,)
-    right: Array  # (n_columns, rank), orthonormal
-
-    @classmethod
-    def of_product(cls, left: Array, right: Array) -> Self:
-        """Of left @ right.T, through the two Gram matrices."""
-        (left_root, left_inverse), (right_root, right_inverse) = gram_roots(left), gram_roots(right)
-        turn, values, back = np.linalg.svd(left_root.T @ right_root, full_matrices=False)
-        kept = values > _NEGLIGIBLE * values.max(initial=0)
-        mixes = (
-            (left_inverse @ turn[:, kept]).astype(np.float32),
-            (right_inverse @ back.T[:, kept]).astype(np.float32),
-        )
-        return cls(left @ mixes[0], values[kept], right @ mixes[1])
-
-    def __getitem__(self, kept: Array | slice) -> Self:
-        return type(self)(self.left[:, kept], self.values[kept], self.right[:, kept])
-
-
-def gram_roots(matrix: Array) -> tuple[Array, Array]:
-    """R with matrixᵀ matrix = RRᵀ, and W such that matrix @ W is orthonormal and matrix = matrix @ W @ Rᵀ."""
-    squares, axes = np.linalg.eigh(gram_in_float64(matrix.T))
-    kept = squares > _NEGLIGIBLE**2 * squares.max(initial=0)
-    return axes[:, kept] * np.sqrt(squares[kept]), axes[:, kept] / np.sqrt(squares[kept])
-
-
-@dataclass
 class Factors:
-    """A prediction is the product of a row of each matrix, plus its view's offset."""
+    """A prediction is the product of a row of each matrix, plus its view's offset.
+
+    Once balanced, a block is U√s and V√s for its singular values s, where U and V are orthonormal under the weights of
+    the rows and columns. Then ½(‖U√s‖² + ‖V√s‖²) is its trace norm. A block's factors are zero outside its rectangle.
+    """
 
     rows: Array  # (n_rows, width)
     columns: Array  # (n_columns, width)
-    places: dict[int | None, slice] = field(default_factory=dict)  # of each block, by its view
+    values: dict[View, Array] = field(default_factory=dict)  # each block's s, in the order of their places
 
     @classmethod
     def zero(cls, problem: Problem) -> Self:
@@ -63,9 +35,20 @@ class Factors:
         rows[problem.rows.spans[0], COLUMN_INTERCEPT] = columns[problem.columns.spans[0], ROW_INTERCEPT] = 1
         return cls(rows, columns)
 
-    def rank(self, view: int | None) -> int:
-        place = self.places.get(view, slice(0, 0))
-        return int(place.stop - place.start)
+    @property
+    def width(self) -> int:
+        return int(self.rows.shape[1])
+
+    def rank(self, view: View) -> int:
+        return len(self.values.get(view, ()))
+
+    def place(self, view: View) -> slice:
+        start = N_INTERCEPTS
+        for each, values in self.values.items():
+            if each == view:
+                return slice(start, start + len(values))
+            start += len(values)
+        return slice(0, 0)
 
     def of_the_table(self, problem: Problem) -> tuple[Array, Array]:
         """Copies of the table's own rows and columns, with the intercepts, the shared block and its own."""
@@ -74,24 +57,39 @@ class Factors:
             problem.columns.spans[0], kept
         ].copy()
 
-    def spectrum(self, block: Block) -> Spectrum:
-        place = self.places.get(block.view, slice(0))
-        left = self.rows[:, place] * _inverse(block.row_scale)
-        return Spectrum.of_product(left, self.columns[:, place] * _inverse(block.column_scale))
+    def balanced(self, views: list[View], weights: tuple[Array, Array], max_rank: int) -> Self:
+        """A copy with just these blocks, and the same predictions unless a rank is cut."""
+        row_gram, column_gram = (
+            tall.cross(own, own, w) for own, w in zip((self.rows, self.columns), weights, strict=True)
+        )
+        identity = np.eye(self.width)
+        left, right, values = [identity[:, :N_INTERCEPTS]], [identity[:, :N_INTERCEPTS]], {}
+        for view in views:
+            place = self.place(view)
+            p, s, q = (
+                each[..., :max_rank]
+                for each in tall.svd_of_product(row_gram[place, place], column_gram[place, place])
+            )
+            left.append(identity[:, place] @ p * np.sqrt(s))
+            right.append(identity[:, place] @ q * np.sqrt(s))
+            values[view] = s
+        return type(self)(
+            tall.combine((self.rows, np.hstack(left))), tall.combine((self.columns, np.hstack(right))), values
+        )
 
-    def with_spectra(self, blocks: list[Block], spectra: list[Spectrum]) -> Self:
-        """The same intercepts, and each block as U√s and V√s, for which ½(‖U‖² + ‖V‖²) is its trace norm."""
-        edges = np.cumsum([N_INTERCEPTS, *(len(each.values) for each in spectra)]).tolist()
-        new = type(self)(simd.zeros(len(self.rows), edges[-1]), simd.zeros(len(self.columns), edges[-1]))
-        new.rows[:, :N_INTERCEPTS] = self.rows[:, :N_INTERCEPTS]
-        new.columns[:, :N_INTERCEPTS] = self.columns[:, :N_INTERCEPTS]
-        for index, (block, spectrum) in enumerate(zip(blocks, spectra, strict=True)):
-            place = new.places[block.view] = slice(edges[index], edges[index + 1])
-            roots = np.sqrt(spectrum.values).astype(np.float32)
-            new.rows[:, place] = spectrum.left * roots * block.row_scale
-            new.columns[:, place] = spectrum.right * roots * block.column_scale
-        return new
+    def joined(self, new: dict[View, tuple[Array, Array]]) -> Self:
+        """With more row and column factors after each block's own, which count as singular values of one."""
+        values = {view: np.r_[own, np.ones(new[view][0].shape[1])] for view, own in self.values.items()}
+        width = N_INTERCEPTS + sum(map(len, values.values()))
+        result = type(self)(simd.zeros(len(self.rows), width), simd.zeros(len(self.columns), width), values)
+        for side, (old, matrix) in enumerate([(self.rows, result.rows), (self.columns, result.columns)]):
+            parts = [part for view in values for part in (old[:, self.place(view)], new[view][side])]
+            np.concatenate([old[:, :N_INTERCEPTS], *parts], axis=1, out=matrix[:, :width])
+        return result
 
-
-def _inverse(scale: Array) -> Array:
-    return np.divide(1, scale, out=np.zeros_like(scale), where=scale > 0)
+    def scaled(self, multiples: Array) -> Self:
+        """With each product of two factors multiplied so, and without those that become zero."""
+        values = {view: own * multiples[self.place(view)] for view, own in self.values.items()}
+        mix = (np.eye(self.width, len(multiples)) * np.sqrt(multiples))[:, multiples > 0]
+        kept = {view: own[own > 0] for view, own in values.items()}
+        return type(self)(tall.combine((self.rows, mix)), tall.combine((self.columns, mix)), kept)

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from solvers.arrays import Array, gram_in_float64
-from solvers.factored import kernels, simd
+from solvers.arrays import Array
+from solvers.factored import kernels, tall
+from solvers.factored.factors import Factors, View
 from solvers.factored.lines import Lines
 from solvers.factored.problem import Problem
 from solvers.losses import BUILT_IN
@@ -19,22 +20,24 @@ _ENTRIES_AT_ONCE = 100_000
 
 @dataclass(frozen=True)
 class Block:
-    """A trace-norm term, λ‖diag(1/row_scale) X diag(1/column_scale)‖_*. The scales are zero outside its rectangle."""
+    """A trace-norm term, λ‖W_r^½ X W_c^½‖_*, where the diagonal matrices W hold the rows' and the columns' weights."""
 
-    view: int | None  # None for the shared block
+    view: View
     penalty: float
-    row_scale: Array  # (n_rows, 1): one over the root of each row's weight
-    column_scale: Array  # (n_columns, 1)
+    inverse_weights: tuple[Array, Array]  # of the rows and of the columns; zero outside the block's rectangle
 
 
 @dataclass(frozen=True)
 class Gradient:
-    """For a block, G̃ = diag(row_scale) G diag(column_scale) is what must have ‖G̃‖₂ ≤ λ."""
+    """For a block, G̃ = W_r^-½ G W_c^-½ within its rectangle is what must have ‖G̃‖₂ ≤ λ.
+
+    Directions are given as factors are, so they are orthonormal under the weights.
+    """
 
     problem: Problem
     losses: Array
-    row_factors: Array
-    column_factors: Array
+    weights: tuple[Array, Array]
+    factors: Factors
 
     def _slopes(self, lines: Lines, own: Array, other: Array) -> tuple[Array, float]:
         slopes = np.empty_like(lines.values)
@@ -42,40 +45,64 @@ class Gradient:
 
     @cached_property
     def _by_row(self) -> tuple[Array, float]:
-        return self._slopes(self.problem.rows.lines, self.row_factors, self.column_factors)
+        return self._slopes(self.problem.rows.lines, self.factors.rows, self.factors.columns)
 
     @cached_property
     def _by_column(self) -> Array:
-        return self._slopes(self.problem.columns.lines, self.column_factors, self.row_factors)[0]
+        return self._slopes(self.problem.columns.lines, self.factors.columns, self.factors.rows)[0]
 
     @property
     def loss(self) -> float:
         return self._by_row[1]
 
-    def times(self, block: Block, right: Array) -> Array:
-        """G̃ @ right"""
-        product = self.problem.rows.lines.times(self._by_row[0], simd.padded(right * block.column_scale))
-        product *= block.row_scale
-        return product[:, : right.shape[1]]
+    def _times(self, side: int, other: Array) -> Array:
+        """G @ column factors for side 0, and Gᵀ @ row factors for side 1."""
+        if side:
+            return self.problem.columns.lines.times(self._by_column, other)
+        return self.problem.rows.lines.times(self._by_row[0], other)
 
-    def transposed_times(self, block: Block, left: Array) -> Array:
-        """G̃ᵀ @ left"""
-        product = self.problem.columns.lines.times(self._by_column, simd.padded(left * block.row_scale))
-        product *= block.column_scale
-        return product[:, : left.shape[1]]
+    @cached_property
+    def _along_factors(self) -> Array:
+        return self._times(0, self.factors.columns)
 
-    def norm_along(self, block: Block, right: Array) -> float:
-        """A lower bound on ‖G̃‖₂, from orthonormal columns."""
-        product = self.times(block, right)
-        return float(np.sqrt(np.linalg.eigvalsh(gram_in_float64(product.T)).max(initial=0)))
+    def norm_within(self, block: Block) -> float:
+        """A lower bound on ‖G̃‖₂, from the directions that the block has."""
+        place, roots = self.factors.place(block.view), np.sqrt(self.factors.values[block.view])
+        gram = tall.cross(self._along_factors, self._along_factors, block.inverse_weights[0])[place, place]
+        return float(np.sqrt(np.linalg.eigvalsh(gram / np.outer(roots, roots)).max(initial=0)))
+
+    def outside(self, block: Block, probes: Array, n_steps: int) -> tuple[Array, Array, Array]:
+        """The leading singular triples of −G̃ outside the block's span, by subspace iteration from `probes`."""
+        for _ in range(n_steps):
+            left = self._across(block, 0, probes)
+            left = tall.combine((left, tall.roots(tall.cross(left, left, self.weights[0]))[1]), out=left)
+            probes = self._across(block, 1, left)
+            p, values, q = tall.svd_of_product(
+                np.eye(left.shape[1]), tall.cross(probes, probes, self.weights[1])
+            )
+            probes = tall.combine((probes, q), out=probes)
+        return tall.combine((left, -p), out=left), values, probes
+
+    def _across(self, block: Block, side: int, other: Array) -> Array:
+        """G̃'s image of the other side's directions, less its part in the block's span."""
+        own, place = (self.factors.rows, self.factors.columns)[side], self.factors.place(block.view)
+        image = self._times(side, other)
+        within = np.zeros((own.shape[1], image.shape[1]))
+        within[place] = tall.cross(own, image)[place] / self.factors.values[block.view][:, None]
+        image *= block.inverse_weights[side][:, None]
+        return (
+            tall.combine((image, np.eye(image.shape[1])), (own, -within), out=image)
+            if within.any()
+            else image
+        )
 
     def norm(self, block: Block, tol: float, random: np.random.Generator) -> tuple[float, Array]:
-        """‖G̃‖₂ by Lanczos's method, which approaches it from below, and the right singular vector."""
-        lines, inside = self.problem.rows.lines, np.flatnonzero(block.column_scale)
-        shape = len(lines), len(block.column_scale)
+        """‖G̃‖₂ by Lanczos's method, which approaches it from below, and the column direction that has it."""
+        lines, inside = self.problem.rows.lines, np.flatnonzero(block.inverse_weights[1])
+        shape = len(lines), len(self.problem.columns.lines)
         starts = lines.starts.astype(np.int32) if lines.starts[-1] < 2**31 else lines.starts
         matrix = sparse.csr_array((self._by_row[0], lines.indices, starts), shape=shape)
-        row_weights, column_scale = np.square(block.row_scale[:, 0]), block.column_scale[inside, 0]
+        row_weights, column_scale = block.inverse_weights[0], np.sqrt(block.inverse_weights[1][inside])
         vector = np.zeros(shape[1], np.float32)
 
         def gram_times(own: Array) -> Array:
@@ -92,7 +119,7 @@ class Gradient:
         else:
             gram = LinearOperator((len(inside),) * 2, gram_times, dtype=np.float64)
             squares, vectors = eigsh(gram, 1, which="LA", v0=start, tol=tol)
-        vector[inside] = vectors[:, -1]
+        vector[inside] = column_scale * vectors[:, -1]
         return float(np.sqrt(max(squares[-1], 0))), vector
 
     def dual_value(self, scale: float, intercept_ridges: tuple[Array, Array] | None) -> float:
@@ -106,11 +133,9 @@ class Gradient:
                 conjugates = BUILT_IN[name].conjugate(slopes, lines.values[part][own].astype(np.float64))
                 value -= weight * (conjugates.sum() - problem.offsets[view] * slopes.sum())
         if intercept_ridges:  # the conjugate of ½ρb² is g²/2ρ, where g sums the slopes that b shifts
-            axes = [
-                (problem.rows, problem.columns, self._by_row[0]),
-                (problem.columns, problem.rows, self._by_column),
-            ]
-            for (axis, across, slopes), ridges in zip(axes, intercept_ridges, strict=True):
-                sums = axis.lines.sums(slopes * (axis.lines.indices < across.spans[0].stop))
-                value -= scale**2 * np.sum(np.square(sums) / ridges[axis.line_views]) / 2
+            for side, axis in enumerate((problem.rows, problem.columns)):
+                sums = (self._times(1, self.factors.rows) if side else self._along_factors)[:, side].astype(
+                    float
+                )
+                value -= scale**2 * np.sum(np.square(sums) / intercept_ridges[side][axis.line_views]) / 2
         return float(value)

@@ -1,4 +1,4 @@
-"""The passes over the entries, compiled. tests/solvers/test_factored_kernels.py has a NumPy form of each.
+"""The passes over the entries, compiled. `reference` has the same in NumPy.
 
 Each takes the lines from `first` up to `end` of a compressed matrix: its rows, or its columns. `own` has a row of
 factors for each line, and `other` one for each index within a line. A row of `losses` describes the loss of one
@@ -9,7 +9,7 @@ import numpy as np
 
 from solvers.arrays import Array
 from solvers.compiling import compiled, inlined
-from solvers.factored.simd import LANES, load, splat, store, total
+from solvers.factored.simd import LANES, load, prefetch, splat, store, total
 
 WEIGHT, LIMIT, OFFSET, IS_LOGISTIC = range(
     4
@@ -17,7 +17,9 @@ WEIGHT, LIMIT, OFFSET, IS_LOGISTIC = range(
 
 _ZERO, _HALF, _ONE, _TINY = (np.float32(each) for each in (0, 0.5, 1, 1e-30))
 _NEAR_ZERO = np.float32(1e-2)
-_CG_STEPS = 3
+CG_STEPS = 3
+_AHEAD = np.uint64(24)  # entries, whose factors are fetched early
+_TILE = 128  # entries, whose factors stay in the first cache between two loops
 _PRECONDITIONED, _RESIDUAL, _DIAGONAL, _DIRECTION, _PRODUCT, _RIDGE = range(
     6
 )  # the vectors of one line's solve
@@ -29,6 +31,19 @@ def dot(left: Array, i: int, right: Array, j: int) -> np.float32:
     for k in range(LANES, left.shape[1], LANES):
         products = products + load(left, i, k) * load(right, j, k)
     return total(products)
+
+
+@inlined
+def span(begin: int, end: int) -> range:
+    """Unsigned, which spares each look-up the check for a negative index."""
+    return range(np.uint64(begin), np.uint64(end))
+
+
+@inlined
+def fetch_ahead(other: Array, indices: Array, entry: np.uint64) -> None:
+    later = indices[min(entry + _AHEAD, np.uint64(len(indices) - 1))]
+    for k in range(0, other.shape[1], LANES):
+        prefetch(other, later, k)
 
 
 @inlined
@@ -79,35 +94,44 @@ def update_factors(
     A factor's ridge is line_weight · penalty + ridge, with a row of those for each view. It stays as it is where
     that is zero.
     """
-    width = own.shape[1]
-    work = np.empty((6, width), np.float32)
+    width, work, multiples = (
+        own.shape[1],
+        np.empty((6, own.shape[1]), np.float32),
+        np.empty(_TILE, np.float32),
+    )
     curvatures = np.empty((starts[first + 1 : end + 1] - starts[first:end]).max(), np.float32)
     for line in range(first, end):
         begin, stop, view = starts[line], starts[line + 1], line_views[line]
         for k in range(0, width, LANES):
-            x = load(own, line, k)
             ridge = splat(line_weights[line]) * load(penalties, view, k) + load(ridges, view, k)
             store(work, _RIDGE, k, ridge)
             store(work, _DIAGONAL, k, ridge + splat(_TINY))
-            store(work, _RESIDUAL, k, splat(_ZERO) - ridge * x)
-        for entry in range(begin, stop):
-            j = indices[entry]
-            slope, curvature = slope_and_curvature(
-                dot(own, line, other, j), values[entry], losses, views[entry]
-            )
-            curvatures[entry - begin] = curvature
+            store(work, _RESIDUAL, k, splat(_ZERO) - ridge * load(own, line, k))
+        for tile in range(begin, stop, _TILE):
+            count, start, place = min(_TILE, stop - tile), np.uint64(tile), np.uint64(tile - begin)
+            for e in span(0, count):
+                fetch_ahead(other, indices, start + e)
+                product = dot(own, line, other, indices[start + e])
+                multiples[e], curvatures[place + e] = slope_and_curvature(
+                    product, values[start + e], losses, views[start + e]
+                )
             for k in range(0, width, LANES):
-                v = load(other, j, k)
-                store(work, _RESIDUAL, k, load(work, _RESIDUAL, k) - splat(slope) * v)
-                store(work, _DIAGONAL, k, load(work, _DIAGONAL, k) + splat(curvature) * v * v)
+                residual, diagonal = load(work, _RESIDUAL, k), load(work, _DIAGONAL, k)
+                for e in span(0, count):
+                    v = load(other, indices[start + e], k)
+                    residual = residual - splat(multiples[e]) * v
+                    diagonal = diagonal + splat(curvatures[place + e]) * v * v
+                store(work, _RESIDUAL, k, residual)
+                store(work, _DIAGONAL, k, diagonal)
         for k in range(
             0, width, LANES
         ):  # Jacobi's preconditioner, and zero for the factors that are not free
             ridge = load(work, _RIDGE, k)
             store(work, _DIAGONAL, k, ridge / (ridge + splat(_TINY)) / load(work, _DIAGONAL, k))
             store(work, _DIRECTION, k, splat(_ZERO))
+
         last_size = _ONE
-        for _ in range(_CG_STEPS):
+        for _ in range(CG_STEPS):
             for k in range(0, width, LANES):
                 store(work, _PRECONDITIONED, k, load(work, _DIAGONAL, k) * load(work, _RESIDUAL, k))
             size = dot(work, _PRECONDITIONED, work, _RESIDUAL)
@@ -119,11 +143,15 @@ def update_factors(
                 )
                 store(work, _DIRECTION, k, direction)
                 store(work, _PRODUCT, k, load(work, _RIDGE, k) * direction)
-            for entry in range(begin, stop):
-                j = indices[entry]
-                add_multiple(
-                    work, _PRODUCT, curvatures[entry - begin] * dot(work, _DIRECTION, other, j), other, j
-                )
+            for tile in range(begin, stop, _TILE):
+                count, start, place = min(_TILE, stop - tile), np.uint64(tile), np.uint64(tile - begin)
+                for e in span(0, count):
+                    multiples[e] = curvatures[place + e] * dot(work, _DIRECTION, other, indices[start + e])
+                for k in range(0, width, LANES):
+                    sums = load(work, _PRODUCT, k)
+                    for e in span(0, count):
+                        sums = sums + splat(multiples[e]) * load(other, indices[start + e], k)
+                    store(work, _PRODUCT, k, sums)
             step, last_size = size / (dot(work, _DIRECTION, work, _PRODUCT) + _TINY), size
             add_multiple(own, line, step, work, _DIRECTION)
             add_multiple(work, _RESIDUAL, -step, work, _PRODUCT)
@@ -145,7 +173,8 @@ def find_slopes(
     """Writes each entry's slope, and returns the loss."""
     loss = 0.0
     for line in range(first, end):
-        for entry in range(starts[line], starts[line + 1]):
+        for entry in span(starts[line], starts[line + 1]):
+            fetch_ahead(other, indices, entry)
             view, y = views[entry], values[entry]
             x, weight = dot(own, line, other, indices[entry]) + losses[view, OFFSET], losses[view, WEIGHT]
             if losses[view, IS_LOGISTIC]:
@@ -167,7 +196,7 @@ def multiply(
     for line in range(first, end):
         for k in range(0, out.shape[1], LANES):
             sums = splat(_ZERO)
-            for entry in range(starts[line], starts[line + 1]):
+            for entry in span(starts[line], starts[line + 1]):
                 sums = sums + splat(values[entry]) * load(other, indices[entry], k)
             store(out, line, k, sums)
 
@@ -196,7 +225,8 @@ def expand_in_multiples(
         for k in range(0, own.shape[1], LANES):
             store(scaled, 0, k, load(own, line, k) * load(multiples, 0, k))
             store(scaled, 1, k, load(own, line, k) * load(direction, 0, k))
-        for entry in range(starts[line], starts[line + 1]):
+        for entry in span(starts[line], starts[line + 1]):
+            fetch_ahead(other, indices, entry)
             j = indices[entry]
             slope, curvature = slope_and_curvature(
                 dot(scaled, 0, other, j), values[entry], losses, views[entry]

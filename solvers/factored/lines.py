@@ -69,12 +69,6 @@ class Lines:
         self.run(kernels.multiply, other, out, values=values)
         return out
 
-    def sums(self, values: Array) -> Array:
-        """Of each line's values, in float64."""
-        sums, used = np.zeros(len(self)), self.counts > 0
-        sums[used] = np.add.reduceat(values, self.starts[:-1][used], dtype=np.float64)
-        return sums
-
 
 def thread_count() -> int:
     """As NUMBA_NUM_THREADS says, by default one a core. The engine gives each worker process its share."""

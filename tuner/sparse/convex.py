@@ -19,20 +19,20 @@ from tuner.space import Float, Params, Space
 from tuner.sparse.data import SparseData, Triples, ValueScale
 from tuner.sparse.inputs import SIDES
 from tuner.sparse.members import Member, products
-from tuner.sparse.plan import Plan
+from tuner.sparse.plan import Budget, Plan
 from tuner.sparse.sharing import Shared
 from tuner.trials import Outcome, Trial
 from tuner.workers import local_workers
 
 # Stored studies hold these ranges, and resume only with them.
 _RIDGE = Float(0.1, 100.0, log=True)
-_TABLE_WEIGHT = Float(0.05, 5.0, log=True)  # the side table's spectral norm over the table's
+_TABLE_WEIGHT = Float(0.05, 20.0, log=True)  # the side table's spectral norm over the table's
 _HUBER = Float(0.3, 8.0, log=True)  # in deviations of the values; the top is the squared loss
 
 _FIRST_STRENGTH, _LEAST_STRENGTH = 0.7, 5e-4  # of the λ at which the table's block would be zero
 _STEP, _LONG_STEP, _STEEP_GAIN = 0.75, 0.5, 0.08  # the long one while a step gains so much
 _PAST_THE_BEST, _SLIGHT_GAIN, _PATIENCE = 1e-3, 3e-4, 3  # shares of the loss; steps
-_TRIAL_GAP, _TRIAL_ROUNDS, _FINAL_ROUNDS = 1e-2, 6, 100
+_TRIAL_GAP = 1e-2  # a trial only has to rank its penalties
 _NEW_ID_ENTRIES = 5  # the count whose weight in the trace norm a new ID is given
 
 
@@ -63,11 +63,10 @@ class ConvexFit:
         huber = params.get("huber", math.inf)
         self.huber = huber if huber < _HUBER.high else None
 
-    def solve(self, penalty: float, max_rank: int, gap: float | None = None) -> None:
-        """Roughly, unless a `gap` is to be proved."""
-        sparse = [self.huber] + [None] * (len(self.descent.problem.losses) - 1)
-        limits = (gap, max_rank, _FINAL_ROUNDS, True) if gap else (_TRIAL_GAP, max_rank, _TRIAL_ROUNDS, False)
-        self.penalty, self.progress = penalty, self.descent.solve(Penalties(penalty, None, sparse), *limits)
+    def solve(self, penalty: float, budget: Budget, certify: bool = False, gap: float = _TRIAL_GAP) -> None:
+        penalties = Penalties(penalty, None, [self.huber] + [None] * (len(self.descent.problem.losses) - 1))
+        self.penalty = penalty
+        self.progress = self.descent.solve(penalties, gap, budget.max_rank, budget.rounds, certify)
 
     def facts(self) -> dict[str, Any]:
         return {"penalty": self.penalty, "rank": self.rank, "gap": self.progress.gap}
@@ -92,7 +91,7 @@ class ConvexObjective:
     folds: Shared[list[Fold]]
     scale: ValueScale
     view_sides: list[str]
-    max_rank: int
+    budget: Budget
 
     @property
     def space(self) -> Space:
@@ -103,7 +102,7 @@ class ConvexObjective:
     def initial_design(self, trials: list[Trial]) -> list[Params]:
         """A usual point, and the departures from it that most often matter."""
         usual = {"count_power": 0.5, "row_ridge": 5.0, "column_ridge": 5.0, "huber": _HUBER.high}
-        first = {name: usual.get(name, 0.5) for name in self.space}
+        first = {name: usual.get(name, 1.0) for name in self.space}
         changes = [{}, {"huber": 1.0}, {"count_power": 0.8}, {"count_power": 0.2}]
         return [first | change for change in changes if change.keys() <= first.keys()]
 
@@ -123,7 +122,7 @@ class ConvexObjective:
         path, strength, best, idle_steps = [], _FIRST_STRENGTH, math.inf, 0
         while strength >= _LEAST_STRENGTH:
             for fit in fits:
-                fit.solve(strength * fit.threshold, self.max_rank)
+                fit.solve(strength * fit.threshold, self.budget)
             pairs = zip(fits, folds, strict=True)
             predicted = np.concatenate(
                 [products([fit.member()], *fold.held_out.pairs) for fit, fold in pairs]
@@ -147,7 +146,7 @@ class ConvexSearch:
     n_trials: int
     n_folds: int
     view_sides: list[str]
-    max_rank: int
+    budget: Budget
 
     def solver(self, problem: Problem) -> ConvexFit:
         return ConvexFit(problem, self.best.params, self.view_sides)
@@ -157,7 +156,7 @@ class ConvexSearch:
         strength, path = self.best.details["strength"], self.best.details["path"]
         stronger = [point["strength"] for point in path if point["strength"] > strength / _STEP]
         for each in [*stronger[::2], strength]:
-            fit.solve(each * fit.threshold, self.max_rank)
+            fit.solve(each * fit.threshold, self.budget, certify=each == strength)
 
 
 def search_convex(data: SparseData, masks: list[Array], plan: Plan, model: str) -> ConvexSearch:
@@ -166,17 +165,17 @@ def search_convex(data: SparseData, masks: list[Array], plan: Plan, model: str) 
         Fold(data.problem(data.entries[~mask], with_side_tables=True), data.entries[mask]) for mask in masks
     ]
     view_sides = [name for name, side in zip(SIDES, data.sides, strict=True) for _ in side.views]
-    objective = ConvexObjective(Shared(folds), data.scale, view_sides, plan.max_rank)
+    objective = ConvexObjective(Shared(folds), data.scale, view_sides, plan.budget)
     fingerprint = {
         "the entries and side tables": data.digest(),
         "the model": model,
         "the seed of the folds": plan.seed,
     }
     task = Task(
-        objective, objective.space, "minimize", [objective.initial_design], fingerprint, plan.default_trials
+        objective, objective.space, "minimize", [objective.initial_design], fingerprint, plan.budget.n_trials
     )
     is_local = local_workers(plan.search.n_jobs, plan.search.scheduler) > 0
     with objective.folds.by_memory_map() if is_local else nullcontext():
         study = run_study(task, plan.search)
     folds.clear()  # frees them, whatever still refers to the objective
-    return ConvexSearch(study.best_trial, len(study.trials), len(masks), view_sides, plan.max_rank)
+    return ConvexSearch(study.best_trial, len(study.trials), len(masks), view_sides, plan.budget)

@@ -17,7 +17,22 @@ from tuner.sparse.memory import require_memory
 from tuner.sparse.side_tables import Describer
 
 _FEWEST_ENTRIES = 50
+_WIDE_GAP = 10.0  # times the range of the values before it
 _HUBER_DEVIATIONS = 3.0  # as in the dense path's score
+
+
+def tame_range(values: Array) -> tuple[float, float]:
+    """The range without the few values that a wide gap parts from all others, such as a typing error or a code."""
+    count = min(max(len(values) // 100, 3), len(values) // 4)
+    ordered = np.partition(values, [count, len(values) - count - 1])
+    low, high = np.sort(ordered[: count + 1])[::-1], np.sort(ordered[-count - 1 :])
+
+    def last_before_a_gap(tail: Array, other_end: float) -> float:
+        is_gap = np.abs(np.diff(tail)) > _WIDE_GAP * np.abs(tail[:-1] - other_end)
+        is_gap &= tail[:-1] != other_end  # or a rare label would count
+        return float(tail[is_gap.argmax()] if is_gap.any() else tail[-1])
+
+    return last_before_a_gap(low, high[0]), last_before_a_gap(high, low[0])
 
 
 @dataclass(frozen=True)
@@ -123,6 +138,7 @@ class SparseData:
     entries: Triples
     scale: ValueScale
     sides: tuple[Side, Side]
+    wild_values: Array  # that `entries` has in the tame range instead
 
     @classmethod
     def of(cls, observations: Observations, tables: tuple[SideTable | None, SideTable | None]) -> Self:
@@ -133,11 +149,17 @@ class SparseData:
             )
         n_side_cells = sum(table.frame.size for table in tables if table)
         require_memory(len(values), sum(len(each.ids) for each in labels), n_side_cells)
-        scale = ValueScale.learn(values)
+        tame = np.clip(values, *tame_range(values))
+        scale = ValueScale.learn(tame)
         rows, columns = (
             Side.of(own.ids, table, side) for own, table, side in zip(labels, tables, SIDES, strict=True)
         )
-        return cls(Triples(labels[0].codes, labels[1].codes, scale.to_model(values)), scale, (rows, columns))
+        return cls(
+            Triples(labels[0].codes, labels[1].codes, scale.to_model(tame)),
+            scale,
+            (rows, columns),
+            values[values != tame],
+        )
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from solvers.factored.factors import gram_roots
+from solvers.factored import tall
 from tuner.multiview.arrays import Array
 from tuner.sparse.model import SparseModel
 from tuner.sparse.unseen import typical_factors
@@ -27,29 +27,26 @@ class Decomposition:
 
     @classmethod
     def of(cls, model: SparseModel) -> Self:
-        centred, means, roots = [], [], []
+        centred, means, grams = [], [], []
         for side, axis in enumerate(model.axes):
-            multiples = [member.weight * model.scale.scale if side else 1 for member in model.members]
             own = np.hstack([member.factors[side][:-1] for member in model.members])
+            if side:
+                own *= np.concatenate(
+                    [np.full(len(each.ridges[0]), each.weight, np.float32) for each in model.members]
+                )
             means.append(typical_factors(own, axis.counts[:-1]))
             own -= means[-1]
-            weights = np.repeat(multiples, [member.factors[side].shape[1] for member in model.members])
             centred.append(own)
-            root, inverse = gram_roots(
-                own * np.sqrt(axis.counts[:-1] / axis.counts.sum(), dtype=np.float32)[:, None]
-            )
-            roots.append((root, inverse))
-        left, values, right = np.linalg.svd(roots[0][0].T * weights @ roots[1][0], full_matrices=False)
-        turns = left[:, :_MOST_FACTORS], right.T[:, :_MOST_FACTORS]
+            grams.append(tall.cross(own, own, (axis.counts[:-1] / axis.counts.sum()).astype(np.float32)))
+        left, values, right = tall.svd_of_product(*grams)
         factors = [
-            own @ (inverse @ turn).astype(np.float32)
-            for own, (_, inverse), turn in zip(centred, roots, turns, strict=True)
+            own @ mix[:, :_MOST_FACTORS].astype(np.float32)
+            for own, mix in zip(centred, (left, right), strict=True)
         ]
-        return cls(
-            [centred[side] @ (weights * means[1 - side]).astype(np.float32) for side in range(2)],
-            factors,
-            values,
-        )
+        intercepts = [
+            model.scale.scale * (centred[side] @ means[1 - side]).astype(float) for side in range(2)
+        ]
+        return cls(intercepts, factors, model.scale.scale * values)
 
 
 def factor_tables(model: SparseModel) -> dict[str, pd.DataFrame]:

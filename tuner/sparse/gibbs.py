@@ -19,7 +19,7 @@ from tuner.sparse.members import Member
 from tuner.sparse.plan import Sweeps, n_windows
 from tuner.sparse.priors import FactorPrior, pattern_features, sample_noise_weights
 
-_RELAXATION = 1.5  # successive draws err in opposite ways, so their mean settles sooner
+_RELAXATION = 1.7  # successive draws err in opposite ways, so their mean settles sooner
 _FIRST_SPREAD = 0.05  # of the factors that the convex solution does not start
 _LEAST_NOISE = 1e-6  # of the values' variance; float32 resolves no less
 _MOST_IDS = 20_000  # for the covariance of the factors
@@ -46,11 +46,11 @@ class Sampler:
             noise = self._random.standard_normal((len(own), width - N_INTERCEPTS), np.float32)
             own[:, N_INTERCEPTS:] += _FIRST_SPREAD * noise
         self._noise_weights = [np.ones(length, np.float32) for length in data.shape]
-        self._noise_precision = 1.0
+        self._noise_precision, self.width = 1.0, width
 
     def run(self, problem: Problem, sweeps: Sweeps, title: str) -> list[Member]:
         """The mean of the kept sweeps, as members of equal weight. `problem` has no side tables."""
-        width, patterns = self._factors[0].shape[1], pattern_features(problem, self._random)
+        width, patterns = self.width, pattern_features(problem, self._random)
         priors = [
             FactorPrior(np.hstack([side.features, pattern]), width, fixed=1 - index)
             for index, (side, pattern) in enumerate(zip(self._data.sides, patterns, strict=True))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from solvers.compiling import compiled, inlined
-from solvers.factored.kernels import add_multiple, dot, slope_and_curvature
+from solvers.factored.kernels import add_multiple, dot, fetch_ahead, slope_and_curvature, span
 from solvers.factored.simd import LANES, load, splat, store
 from tuner.multiview.arrays import Array
 
@@ -30,7 +30,7 @@ def _add_gram(gram: Array, tile: Array, count: int) -> None:
     for f in range(0, len(gram), 4):
         for k in range(0, len(gram), LANES):
             a, b, c, d = load(gram, f, k), load(gram, f + 1, k), load(gram, f + 2, k), load(gram, f + 3, k)
-            for entry in range(count):
+            for entry in span(0, count):
                 v = load(tile, entry, k)
                 a = a + splat(tile[entry, f]) * v
                 b = b + splat(tile[entry, f + 1]) * v
@@ -75,38 +75,48 @@ def sample_factors(
         np.empty((_TILE, width), np.float32),
         np.empty((1, width), np.float32),
     )
+    pulls, gains, noises = (
+        np.empty(_TILE, np.float32),
+        np.empty(width, np.float32),
+        np.empty(width, np.float32),
+    )
     spread = np.float32(np.sqrt(temperature * relaxation * (2 - relaxation)))
     for line in range(first, end):
         for k in range(0, width, LANES):
-            store(force, 0, k, splat(0.0))
-        for f in range(width):
-            add_multiple(force, 0, means[line, f] - own[line, f], precision, f)
-            for k in range(0, width, LANES):
-                store(gram, f, k, load(precision, f, k))
+            sums = splat(0.0)
+            for f in span(0, width):
+                row = load(precision, f, k)
+                sums = sums + splat(means[line, f] - own[line, f]) * row
+                store(gram, f, k, row)
+            store(force, 0, k, sums)
         total = 0.0
         for begin in range(starts[line], starts[line + 1], _TILE):
             count = min(_TILE, starts[line + 1] - begin)
-            for entry in range(count):  # apart from the work below, so that these cache misses overlap
+            for e in span(0, count):
+                entry = np.uint64(begin) + e
+                fetch_ahead(other, indices, entry)
+                j = indices[entry]
+                slope, curvature = slope_and_curvature(dot(own, line, other, j), values[entry], loss, 0)
+                total += other_weights[j] * slope * slope / curvature
+                weight = own_weights[line] * other_weights[j]
+                root = np.sqrt(weight * curvature)
+                pulls[e] = -weight * slope / root
                 for k in range(0, width, LANES):
-                    store(tile, entry, k, load(other, indices[begin + entry], k))
-            for entry in range(count):
-                slope, curvature = slope_and_curvature(
-                    dot(own, line, tile, entry), values[begin + entry], loss, 0
-                )
-                weight = other_weights[indices[begin + entry]]
-                total += weight * slope * slope / curvature
-                add_multiple(force, 0, -own_weights[line] * weight * slope, tile, entry)
-                root = splat(np.sqrt(own_weights[line] * weight * curvature))
-                for k in range(0, width, LANES):
-                    store(tile, entry, k, root * load(tile, entry, k))
+                    store(tile, e, k, splat(root) * load(other, j, k))
+            for k in range(0, width, LANES):
+                sums = load(force, 0, k)
+                for e in span(0, count):
+                    sums = sums + splat(pulls[e]) * load(tile, e, k)
+                store(force, 0, k, sums)
             _add_gram(gram, tile, count)
         squares[line] = total
         for turn in range(n_passes):
             counter = np.uint64(seed) + np.uint64((line * n_passes + turn) * width)
-            for f in range(width):
-                if f != fixed:
-                    variance = _ONE / gram[f, f]
-                    noise = spread * np.sqrt(variance) * _normal(counter + np.uint64(f))
-                    move = np.float32(relaxation) * variance * force[0, f] + noise
-                    own[line, f] += move
-                    add_multiple(force, 0, -move, gram, f)
+            for f in span(0, width):  # apart from the loop below, each of whose steps waits for the last
+                variance = _ONE / gram[f, f] if f != fixed else np.float32(0)
+                gains[f] = np.float32(relaxation) * variance
+                noises[f] = spread * np.sqrt(variance) * _normal(counter + f)
+            for f in span(0, width):
+                move = gains[f] * force[0, f] + noises[f]
+                own[line, f] += move
+                add_multiple(force, 0, -move, gram, f)

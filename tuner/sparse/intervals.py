@@ -1,6 +1,6 @@
 """Intervals from held-out residuals. They widen for IDs that have few entries, or noisy ones."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -12,6 +12,9 @@ from tuner.multiview.uncertainty.residuals import LEVELS, Residuals, error_scale
 SEEN, DESCRIBED, UNKNOWN = range(3)
 N_CASES = 9
 
+_NOMINAL = np.r_[
+    np.linspace(0, 0.75, 6), np.linspace(0.8, 0.98, 10), 0.99, 0.995, 1
+]  # saved models rely on these
 _ANCHORS = 6  # predicted values, at each of which the residuals have their own quantiles
 _PRIOR_ENTRIES = 10  # of typical noise, that an ID's own are mixed with
 _LARGEST_RESIDUAL = 3.0  # deviations
@@ -41,8 +44,11 @@ class Intervals:
     anchors: Array  # (N_CASES, n_anchors)
     levels: Array  # (n_levels,)
     quantiles: Array  # (N_CASES, n_anchors, n_levels)
+    coverages: (
+        Array  # (N_CASES, n_nominal): the share of held-out entries within the interval of each nominal level
+    )
 
-    stored = stored_as("typical", "usual", "effects", "anchors", "levels", "quantiles")
+    stored = stored_as("typical", "usual", "effects", "anchors", "levels", "quantiles", "coverages")
 
     @classmethod
     def fit(cls, cases: list[Residuals]) -> Self:
@@ -57,13 +63,24 @@ class Intervals:
         typical, usual = (
             np.concatenate([getattr(scale, name) for scale in scales]) for name in ("typical", "usual")
         )
-        return cls(
-            typical, usual, np.array([scale.effects for scale in scales]), anchors, LEVELS, np.array(tables)
-        )
+        effects, nominal = np.array([scale.effects for scale in scales]), np.tile(_NOMINAL, (len(cases), 1))
+        plain = cls(typical, usual, effects, anchors, LEVELS, np.array(tables), nominal)
+        coverages = [
+            [plain.covers(case, own, level).mean() for level in _NOMINAL] for case, own in enumerate(cases)
+        ]
+        return replace(plain, coverages=np.array(coverages))
 
     def residuals(self, cases: Array, features: Array, centres: Array, level: float) -> Array:
         """(n_pairs, 2): the bounds less the prediction, on the model's scale. They enclose zero."""
         multiples = np.exp(np.einsum("ij,ij->i", features - self.usual[cases], self.effects[cases]))
-        levels = np.array([1 - level, 1 + level]) / 2
+        # Where many values share a step, as ratings do, a quantile may fall just short of it. A higher level makes up.
+        raised = np.maximum([np.interp(level, own, _NOMINAL) for own in self.coverages], level)[cases]
+        levels = np.column_stack([1 - raised, 1 + raised]) / 2
         draws = look_up(self.quantiles, self.levels, cases, self.anchors[cases], centres, levels)
         return (self.typical[cases] * multiples)[:, None] * draws.clip([-np.inf, 0], [0, np.inf])
+
+    def covers(self, case: int, held_out: Residuals, level: float) -> Array:
+        lower, upper = self.residuals(
+            np.full(len(held_out.values), case), held_out.features, held_out.centres, level
+        ).T
+        return (lower <= held_out.values) & (held_out.values <= upper)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,28 +14,51 @@ from tuner.sparse.settings import SparseSettings
 
 _HELD_OUT_SHARE, _MOST_HELD_OUT = 0.1, 200_000  # of the entries, in one fold
 _ENOUGH_HELD_OUT, _MOST_FOLDS = 6000, 5
-_LARGE, _VERY_LARGE = 500_000, 2_500_000  # entries
 _STORED_NUMBERS = 4_000_000  # that the Bayesian model may take, if that leaves it one window of sweeps
 
 
-@dataclass(frozen=True)
-class Sweeps:
+class Sweeps(NamedTuple):
     """Of the Gibbs sampler."""
 
     burn_in: int
     kept: int
 
 
+class Budget(NamedTuple):
+    n_trials: int
+    max_rank: int  # of the convex model; with its two intercepts, a whole number of vectors
+    rounds: int  # of the solver, at each strength of a trial's path
+    final_gap: float
+    fold_sweeps: Sweeps | None = None  # None without the Bayesian model
+    final_sweeps: Sweeps | None = None  # which go on from the last fold's
+
+
+# By model, and by the number of entries from which each holds. In `auto` the convex model starts the sampler
+# and may join
+# the blend, for which a rough one does as well.
+_BUDGETS = {
+    "convex": {
+        0: Budget(30, 254, 6, 1e-3),
+        500_000: Budget(16, 126, 4, 1e-2),
+        2_500_000: Budget(8, 62, 3, 1e-2),
+    },
+    "auto": {
+        0: Budget(8, 62, 4, 1e-2, Sweeps(40, 80), Sweeps(20, 240)),
+        500_000: Budget(4, 30, 3, 3e-2, Sweeps(30, 30), Sweeps(10, 90)),
+        2_500_000: Budget(3, 14, 2, 3e-2, Sweeps(20, 20), Sweeps(5, 80)),
+    },
+}
+
+
 @dataclass(frozen=True)
 class Plan:
-    seed: int
     search: Search
-    default_trials: int
-    max_rank: int  # of the convex model; with its two intercepts, a whole number of vectors
-    final_gap: float
-    fold_sweeps: Sweeps | None  # None without the Bayesian model
-    final_sweeps: Sweeps | None  # which go on from the first fold's
+    budget: Budget
     warnings: list[str]
+
+    @property
+    def seed(self) -> int:
+        return self.search.seed or 0
 
     def folds(self, data: SparseData) -> list[Array]:
         """Masks of the held-out entries. A repeated pair is held out whole, or it would predict itself."""
@@ -50,18 +74,9 @@ class Plan:
 
 
 def make_plan(data: SparseData, settings: SparseSettings) -> Plan:
-    size = int(np.searchsorted([_LARGE, _VERY_LARGE], len(data.entries), side="right"))
     search, warnings = workers_that_fit(len(data.entries), sum(data.shape), settings.search)
-    seed = search.seed or 0
-    if settings.model == "convex":
-        return Plan(seed, search, (30, 16, 8)[size], (254, 126, 62)[size], 1e-3, None, None, warnings)
-    # Here the convex model starts the sampler and may join the blend, for which a rough one does as well.
-    fold, final = [
-        (Sweeps(40, 80), Sweeps(20, 240)),
-        (Sweeps(30, 30), Sweeps(10, 90)),
-        (Sweeps(25, 15), Sweeps(5, 60)),
-    ][size]
-    return Plan(seed, search, (10, 5, 3)[size], (62, 30, 30)[size], 1e-2, fold, final, warnings)
+    budgets = _BUDGETS[settings.model]
+    return Plan(search, budgets[max(least for least in budgets if least <= len(data.entries))], warnings)
 
 
 def n_windows(n_lines: int, width: int) -> int:

@@ -5,14 +5,11 @@ from scipy import stats
 from scipy.special import gammaln
 
 from solvers.arrays import gram_in_float64
-from solvers.factored import simd
-from solvers.factored.factors import gram_roots
-from solvers.factored.lines import in_threads
+from solvers.factored import simd, tall
 from solvers.factored.problem import Problem
-from tuner.multiview.arrays import Array, strips
+from tuner.multiview.arrays import Array
 
 _PATTERN_FEATURES, _POWER_STEPS = 16, 3
-_STRIP_CELLS = 500_000
 _SHAPES = np.geomspace(1, 1000, 25)  # of the gamma distribution of the IDs' noise precisions
 _MOST_IDS = 5000  # that choose among those
 
@@ -29,14 +26,18 @@ def pattern_features(problem: Problem, random: np.random.Generator) -> tuple[Arr
         random.standard_normal((len(columns), _PATTERN_FEATURES), np.float32),
     )
     for _ in range(_POWER_STEPS):
-        right = right @ gram_roots(right)[1].astype(np.float32)
+        right = _orthonormal(right)
         left = rows.times(ones, simd.padded(right * np.sqrt(scales[1]))) * scales[0]
-        left = left @ gram_roots(left)[1].astype(np.float32)
+        left = _orthonormal(left)
         summed = columns.times(ones, simd.padded(left * scales[0]))
         right = summed * np.sqrt(scales[1])
     both = [(left, rows.counts), (summed * scales[1], columns.counts)]
     first, second = (_standardised(np.column_stack([vectors, np.log1p(counts)])) for vectors, counts in both)
     return first, second
+
+
+def _orthonormal(matrix: Array) -> Array:
+    return tall.combine((matrix, tall.roots(tall.cross(matrix, matrix))[1]), out=simd.zeros(*matrix.shape))
 
 
 def _standardised(features: Array) -> Array:
@@ -52,21 +53,14 @@ class FactorPrior:
 
     def __init__(self, features: Array, width: int, fixed: int) -> None:
         self._features = np.column_stack([np.ones(len(features), np.float32), features])
-        self._parts = strips((len(features), width), _STRIP_CELLS)
         self._gram = gram_in_float64(self._features.T)
         self._free = np.delete(np.arange(width), fixed)
         self._feature_precisions = np.r_[1, np.full(features.shape[1], 10.0)]
         self.means, self.precision = simd.zeros(len(features), width), simd.zeros(width, width)
 
     def sample(self, factors: Array, random: np.random.Generator) -> None:
-        def moments(part: slice) -> Array:
-            return np.vstack([self._features[part].T @ factors[part], factors[part].T @ factors[part]])
-
-        sums, n_features = (
-            np.sum(in_threads(moments, self._parts), axis=0, dtype=float)[:, self._free],
-            len(self._gram),
-        )
-        cross, second, n_free = sums[:n_features], sums[n_features:][self._free], len(self._free)
+        cross, n_free = tall.cross(self._features, factors)[:, self._free], len(self._free)
+        second = tall.cross(factors, factors)[np.ix_(self._free, self._free)]
         # The conjugate update of a multivariate regression: Wishart for the precision, then matrix normal.
         root = np.linalg.cholesky(np.linalg.inv(self._gram + np.diag(self._feature_precisions)))
         coefficients = root @ (root.T @ cross)
@@ -79,9 +73,7 @@ class FactorPrior:
         self._feature_precisions = random.gamma(1 + n_free / 2, 1 / (1e-4 + sizes / 2))
 
         self.precision[np.ix_(self._free, self._free)] = precision
-        padded = np.zeros((n_features, factors.shape[1]), np.float32)
-        padded[:, self._free] = coefficients
-        in_threads(lambda part: np.matmul(self._features[part], padded, out=self.means[part]), self._parts)
+        tall.combine((self._features, coefficients @ np.eye(factors.shape[1])[self._free]), out=self.means)
 
 
 def sample_noise_weights(squares: Array, counts: Array, random: np.random.Generator) -> Array:

@@ -1,26 +1,27 @@
 """The convex model, the Bayesian one and their blend: fitted to each fold, then to all entries."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
-from solvers.factored.factors import N_INTERCEPTS, Factors
-from solvers.factored.simd import LANES
+from solvers.factored.factors import Factors
+from solvers.factored.problem import Problem
 from tuner.multiview.arrays import Array
 from tuner.runtime.system import return_freed_memory
 from tuner.sparse.convex import ConvexSearch
-from tuner.sparse.data import SparseData
+from tuner.sparse.data import SparseData, Triples
 from tuner.sparse.gibbs import Sampler
 from tuner.sparse.held_out import FoldFit, blend_weights, counts_and_noise
 from tuner.sparse.members import Member, products, weighted
-from tuner.sparse.plan import Plan
+from tuner.sparse.plan import Plan, Sweeps
 
-_USUAL_WIDTH, _MOST_WIDTH = (
-    32,
-    64,
-)  # of the Bayesian factors; the second needs as many entries for each row and column
+_FINAL_ROUNDS = 100
+_HUBER_MEDIANS = 3.0  # of the absolute residuals, which is two deviations of a normal one
+_WIDTHS = [16, 32, 64, 128]  # of the Bayesian factors, the two intercepts included
+_WORTH_A_WIDTH, _WORTH_A_TRY = 5e-4, 3e-3  # gains in the held-out loss: to keep a width, and to try the next
 
 
 @dataclass
@@ -45,13 +46,16 @@ class Blend:
             models = {"intercepts": [convex.intercepts]}
             search.descend(convex)
             models["convex"], facts, start = [convex.member()], convex.facts(), convex.descent.factors
-            huber, width = convex.huber, _width(data, convex.rank)
+            huber = convex.huber and max(
+                convex.huber, _least_huber(data, models["convex"], data.entries[mask])
+            )
+            widths = [sampler.width] if sampler else _WIDTHS
             del convex
-            if plan.fold_sweeps:
-                sampler = Sampler(data, models["convex"][0], width, huber, plan.seed)
+            if plan.budget.fold_sweeps:
                 problem = data.problem(data.entries[~mask], with_side_tables=False)
-                models["bayesian"] = sampler.run(
-                    problem, plan.fold_sweeps, "sampling without the held-out entries"
+                samplers = (Sampler(data, models["convex"][0], width, huber, plan.seed) for width in widths)
+                sampler, models["bayesian"] = _best_sampler(
+                    samplers, problem, data, data.entries[mask], plan.budget.fold_sweeps
                 )
                 del problem
             fitted.append(models)
@@ -91,14 +95,13 @@ class Blend:
             convex = self.search.solver(data.problem(data.entries, with_side_tables=True))
             convex.descent.factors = self.convex_start
             # λ must outweigh the spectral norm of the noise, which grows with the root of the number of entries.
-            convex.solve(
-                self.convex_facts["penalty"] * math.sqrt(share), self.plan.max_rank, self.plan.final_gap
-            )
+            penalty, budget = self.convex_facts["penalty"] * math.sqrt(share), self.plan.budget
+            convex.solve(penalty, budget._replace(rounds=_FINAL_ROUNDS), certify=True, gap=budget.final_gap)
             models["convex"], self.convex_facts = [convex.member()], convex.facts()
             del convex
-        if self.sampler and self.plan.final_sweeps and self.weights["bayesian"]:
+        if self.sampler and self.plan.budget.final_sweeps and self.weights["bayesian"]:
             problem = data.problem(data.entries, with_side_tables=False)
-            models["bayesian"] = self.sampler.run(problem, self.plan.final_sweeps, "sampling")
+            models["bayesian"] = self.sampler.run(problem, self.plan.budget.final_sweeps, "sampling")
         self.sampler = None
         return _blended(models, self.weights)
 
@@ -108,7 +111,25 @@ def _blended(models: dict[str, list[Member]], weights: dict[str, float]) -> list
     return [member for name in used for member in weighted(models[name], weights[name])]
 
 
-def _width(data: SparseData, convex_rank: int) -> int:
-    """The convex rank overstates the factors that matter, so it is a bound."""
-    most = np.clip(len(data.entries) / sum(data.shape), _USUAL_WIDTH, _MOST_WIDTH)
-    return LANES * math.ceil(min(convex_rank + N_INTERCEPTS, most // LANES * LANES) / LANES)
+def _least_huber(data: SparseData, members: list[Member], held_out: Triples) -> float:
+    """The sampler's bound on the Huber loss is too sure of small residuals, so it must be for outliers only."""
+    residuals = data.scale.residuals(held_out.targets, products(members, *held_out.pairs))
+    return _HUBER_MEDIANS * float(np.median(np.abs(residuals)))
+
+
+def _best_sampler(
+    samplers: Iterable[Sampler], problem: Problem, data: SparseData, held_out: Triples, sweeps: Sweeps
+) -> tuple[Sampler, list[Member]]:
+    """Ever wider ones are run, for as long as that pays."""
+    least = math.inf
+    for sampler in samplers:
+        members = sampler.run(
+            problem, sweeps, f"sampling {sampler.width} factors without the held-out entries"
+        )
+        loss = data.scale.score(held_out.targets, products(members, *held_out.pairs))
+        if loss < least * (1 - _WORTH_A_WIDTH):
+            best = sampler, members
+        if loss > least * (1 - _WORTH_A_TRY) or sampler.width >= min(data.shape):
+            break
+        least = loss
+    return best

@@ -18,7 +18,7 @@ from tuner.sparse.model import SparseModel
 from tuner.sparse.plan import Plan
 from tuner.sparse.stages import Blend
 
-_COUNT_EDGES = (0, 1, 3, 10, 30, 100, 300, 1000, 10_000, np.inf)
+_COUNT_EDGES, _FEWEST_IN_A_BIN = (1, 3, 10, 30, 100, 300, 1000, 10_000), 150
 _CROSS_FITS = 4
 _MOST_POINTS, _SHOWN_FACTORS, _SHOWN_IDS, _WELL_KNOWN = 1500, 8, 5, 200
 
@@ -40,7 +40,7 @@ def held_out_errors(blend: Blend, cases: list[Residuals]) -> tuple[dict[str, Any
     by_count, unseen = {}, {}
     for side, name in enumerate(SIDES):
         counts = np.concatenate([fit.lines[side][0][fit.held_out.pairs[side]] for fit in fits])
-        bins = ((least <= counts) & (counts < end) for least, end in pairwise(_COUNT_EDGES))
+        bins = _bins(counts)
         by_count[name] = [
             {"least": int(counts[own].min()), "most": int(counts[own].max()), "entries": int(own.sum())}
             | {"rmse": rmse(errors["model"][own]), "intercepts_rmse": rmse(errors["intercepts"][own])}
@@ -49,7 +49,6 @@ def held_out_errors(blend: Blend, cases: list[Residuals]) -> tuple[dict[str, Any
                 "width": None if scale.is_binary else float(widths[own].mean()),
             }
             for own in bins
-            if own.any()
         ]
         case = cases[3 * SEEN + DESCRIBED if side else 3 * DESCRIBED + SEEN]
         baseline = scale.residuals(targets, blend.other_intercepts[side])
@@ -59,6 +58,18 @@ def held_out_errors(blend: Blend, cases: list[Residuals]) -> tuple[dict[str, Any
     shown = np.array([targets, cases[0].centres])[:, :: 1 + len(targets) // _MOST_POINTS].astype(float)
     points = shown if scale.is_binary else scale.centre + scale.scale * shown
     return figures | {"coverage": coverage(covered), "by_count": by_count, "unseen": unseen}, points.tolist()
+
+
+def _bins(counts: Array) -> list[Array]:
+    """Masks of the entries by their ID's count. A bin with too few to judge by joins its neighbour."""
+    edges = [0.0]
+    for edge in _COUNT_EDGES:
+        if (
+            min(np.count_nonzero((edges[-1] <= counts) & (counts < edge)), np.count_nonzero(counts >= edge))
+            >= _FEWEST_IN_A_BIN
+        ):
+            edges.append(edge)
+    return [(least <= counts) & (counts < end) for least, end in pairwise([*edges, np.inf])]
 
 
 def _cross_fitted(residuals: Residuals, scale: ValueScale) -> tuple[Array, Array]:
@@ -88,11 +99,20 @@ def facts(
     is_repeat = cells[1:] == cells[:-1]
     n_repeated = int(np.count_nonzero(is_repeat & ~np.r_[False, is_repeat[:-1]]))
     convex = blend.convex_facts | {"strength": search.best.details["strength"]}
-    convex["converged"] = convex["gap"] <= plan.final_gap
+    convex["converged"] = convex["gap"] <= plan.budget.final_gap
     warnings, side_tables = list(plan.warnings), {}
     if n_repeated:
         warnings.append(
             f"{n_repeated:,} pair(s) have several entries; each is used as an observation of its own"
+        )
+    if len(wild := data.wild_values):
+        ends, named = (
+            f"{data.scale.least:g} or {data.scale.greatest:g}",
+            listing(map("{:g}".format, np.unique(wild))),
+        )
+        warnings.append(
+            f"{len(wild):,} value(s) lie far from all others, and count only as {ends}: {named}. "
+            "Remove them if they are codes or errors"
         )
     for name, side, table in zip(SIDES, data.sides, tables, strict=True):
         if table and side.describer:
@@ -112,8 +132,8 @@ def facts(
                 )
     if model.name == "convex" and not convex["converged"]:
         cause = (
-            f"its rank reached the limit of {plan.max_rank}"
-            if convex["rank"] >= plan.max_rank
+            f"its rank reached the limit of {plan.budget.max_rank}"
+            if convex["rank"] >= plan.budget.max_rank
             else "it ran out of rounds"
         )
         warnings.append(f"the convex model's duality gap is still {convex['gap']:.1e}, since {cause}")
