@@ -39,6 +39,18 @@ def fit() -> None:
     assert not any(column.null_count for column in imputer.fit_transform(table).columns)
 
 
+def entries() -> None:
+    random = np.random.default_rng(0)
+    table = np.outer(random.normal(size=80), random.normal(size=70))
+    rows, columns = np.nonzero(random.random(table.shape) < 0.3)
+    pd.DataFrame({"row": rows, "column": columns, "value": table[rows, columns]}).to_parquet(
+        "entries.parquet"
+    )
+    command("fit", "entries.parquet", "--entries", "row,column,value", "--out", "entries", "--trials", "1")
+    predicted = tuner.MatrixCompleter.load("entries/model.npz").predict(np.argwhere(np.ones(table.shape)))
+    assert np.std(predicted - table.ravel()) < 0.05
+
+
 def study() -> None:
     space = {"x": tuner.Float(0, 1), "n": tuner.Int(1, 4)}
     for optimizer, total in [("tpe", 12), ("bayes", 14), ("snobfit", 16)]:
@@ -54,4 +66,5 @@ def study() -> None:
 
 if __name__ == "__main__":
     fit()
+    entries()
     study()

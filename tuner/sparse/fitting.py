@@ -44,16 +44,19 @@ def fit_entries(
         masks = plan.folds(data)
         search = search_convex(data, masks, plan, settings.model)
         blend = Blend.tune(data, masks, search, plan)
-        cold_starts = [choose_cold_start(blend.fold_fits[0], side) for side in range(2)]
-        residuals = residuals_by_case(blend.fold_fits, cold_starts)
-        errors, agreement = summary.held_out_errors(blend, residuals)
+        fold_fits = blend.fold_fits()
+        cold_starts = [choose_cold_start(fold_fits[0], side) for side in range(2)]
+        residuals = residuals_by_case(fold_fits, cold_starts)
+        errors, agreement = summary.held_out_errors(blend, fold_fits, residuals)
 
         # Refit on every entry.
-        members = blend.refit()
+        members, convex_facts = blend.refit(search, plan.budget)
+        figures = {"convex": convex_facts, "weights": blend.weights, "held_out": errors}
+        del blend, fold_fits  # frees the folds' factors
         model = _assemble(settings.model, data, members, cold_starts, Intervals.fit(residuals))
         for side, table in enumerate(tables):
             model = with_described(model, side, table) if table else model
-        facts = summary.facts(model, data, tables, plan, search, blend, errors)
+        facts = summary.facts(model, data, tables, plan, search, figures)
         evidence = summary.evidence(model, search) | {"agreement": agreement}
     return_freed_memory()
     return SparseFit(model, facts, evidence)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
@@ -42,12 +43,19 @@ def blend_weights(predictions: dict[str, Array], targets: Array, scale: ValueSca
     return dict(zip(predictions, weights.tolist(), strict=True))
 
 
-def counts_and_noise(data: SparseData, members: list[Member], entries: Triples) -> list[tuple[Array, Array]]:
+class IdFacts(NamedTuple):
+    """Of the rows, or of the columns. The arrays are (n_ids,)."""
+
+    counts: Array
+    noise: Array
+
+
+def counts_and_noise(data: SparseData, members: list[Member], entries: Triples) -> list[IdFacts]:
     """For the rows and for the columns, from the entries that the members were fitted to."""
     residuals = data.scale.residuals(entries.targets, products(members, *entries.pairs))
     typical = float(np.abs(residuals).mean())
     return [
-        (np.bincount(ids, minlength=length), noise_of(ids, residuals, length, typical))
+        IdFacts(np.bincount(ids, minlength=length), noise_of(ids, residuals, length, typical))
         for ids, length in zip(entries.pairs, data.shape, strict=True)
     ]
 
@@ -59,11 +67,11 @@ class FoldFit:
     data: SparseData
     members: list[Member]
     held_out: Triples
-    lines: list[tuple[Array, Array]]  # from `counts_and_noise`
+    lines: list[IdFacts]  # of the rows and of the columns
 
     def cold_start(self, side: int, setting: tuple[float, float]) -> ColdStart:
         own = self.data.sides[side]
-        return ColdStart.of(own.features, self.lines[side][0] * own.is_described, setting)
+        return ColdStart.of(own.features, self.lines[side].counts * own.is_described, setting)
 
     def predict(self, entries: Triples, states: tuple[int, int], cold: list[ColdStart]) -> Array:
         """As if so little were known of each entry's row and column."""
@@ -72,7 +80,7 @@ class FoldFit:
             factors, ids = member.factors[side], entries.pairs[side]
             if states[side] == SEEN:
                 return factors[ids]
-            typical = typical_factors(factors, self.lines[side][0])
+            typical = typical_factors(factors, self.lines[side].counts)
             if states[side] == UNKNOWN or not (is_described := self.data.sides[side].is_described[ids]).any():
                 return np.broadcast_to(typical, (len(ids), len(typical)))
             return np.where(is_described[:, None], cold[side].left_out(factors, ids), typical)
@@ -88,10 +96,11 @@ class FoldFit:
     def residuals(self, states: tuple[int, int], cold: list[ColdStart]) -> Residuals:
         entries, scale = self.held_out[: None if states == (SEEN, SEEN) else _MOST_ENTRIES], self.data.scale
         predicted = self.predict(entries, states, cold)
-        counts, noises = (
-            [self.lines[side][part][ids] * (states[side] == SEEN) for side, ids in enumerate(entries.pairs)]
-            for part in range(2)
-        )
+        # Counts are given as the refit will have them, or every interval would narrow by a slope that was never tested.
+        growth, counts, noises = len(self.data.entries) / self.lines[0].counts.sum(), [], []
+        for ids, lines, state in zip(entries.pairs, self.lines, states, strict=True):
+            counts.append(lines.counts[ids] * growth * (state == SEEN))
+            noises.append(lines.noise[ids] * (state == SEEN))
         return Residuals(
             columns=np.zeros(len(entries), np.intp),
             values=scale.residuals(entries.targets, predicted),

@@ -16,7 +16,7 @@ from tuner.sparse.data import SparseData, Triples
 from tuner.sparse.gibbs import Sampler
 from tuner.sparse.held_out import FoldFit, blend_weights, counts_and_noise
 from tuner.sparse.members import Member, products, weighted
-from tuner.sparse.plan import Plan, Sweeps
+from tuner.sparse.plan import Budget, Plan, Sweeps
 
 _FINAL_ROUNDS = 100
 _HUBER_MEDIANS = 3.0  # of the absolute residuals, which is two deviations of a normal one
@@ -24,86 +24,98 @@ _WIDTHS = [16, 32, 64, 128]  # of the Bayesian factors, the two intercepts inclu
 _WORTH_A_WIDTH, _WORTH_A_TRY = 5e-4, 3e-3  # gains in the held-out loss: to keep a width, and to try the next
 
 
-@dataclass
-class Blend:
-    data: SparseData
-    search: ConvexSearch
-    plan: Plan
-    weights: dict[str, float]
-    predictions: dict[str, Array]  # of the held-out entries: by the intercepts alone, and by each model
-    other_intercepts: list[Array]  # the same by the intercepts, without the row's, and without the column's
-    fold_fits: list[FoldFit]
-    convex_facts: dict[str, Any]  # of its last fit
-    # The refit goes on from these, which the last fold left.
-    convex_start: Factors
+@dataclass(frozen=True)
+class FoldModels:
+    """Fitted without one fold's entries. The refit goes on from the convex factors and the sampler."""
+
+    mask: Array  # of those entries
+    members: dict[str, list[Member]]  # of "intercepts", "convex" and, with a sampler, "bayesian"
+    convex_facts: dict[str, Any]
+    convex_factors: Factors
     sampler: Sampler | None
 
     @classmethod
-    def tune(cls, data: SparseData, masks: list[Array], search: ConvexSearch, plan: Plan) -> Self:
-        fitted, sampler = list[dict[str, list[Member]]](), None
-        for mask in masks:
-            convex = search.solver(data.problem(data.entries[~mask], with_side_tables=True))
-            models = {"intercepts": [convex.intercepts]}
-            search.descend(convex)
-            models["convex"], facts, start = [convex.member()], convex.facts(), convex.descent.factors
-            huber = convex.huber and max(
-                convex.huber, _least_huber(data, models["convex"], data.entries[mask])
-            )
-            widths = [sampler.width] if sampler else _WIDTHS
-            del convex
-            if plan.budget.fold_sweeps:
-                problem = data.problem(data.entries[~mask], with_side_tables=False)
-                samplers = (Sampler(data, models["convex"][0], width, huber, plan.seed) for width in widths)
-                sampler, models["bayesian"] = _best_sampler(
-                    samplers, problem, data, data.entries[mask], plan.budget.fold_sweeps
-                )
-                del problem
-            fitted.append(models)
-        return_freed_memory()
+    def fit(cls, data: SparseData, mask: Array, search: ConvexSearch, plan: Plan, widths: list[int]) -> Self:
+        convex, held_out = (
+            search.solver(data.problem(data.entries[~mask], with_side_tables=True)),
+            data.entries[mask],
+        )
+        search.descend(convex)
+        members = {"intercepts": [convex.intercepts], "convex": [convex.member()]}
+        facts, factors, huber, sampler = convex.facts(), convex.descent.factors, convex.huber, None
+        del convex  # frees its copy of the entries
+        if sweeps := plan.budget.fold_sweeps:
+            huber = huber and max(huber, _least_huber(data, members["convex"], held_out))
+            samplers = (Sampler(data, members["convex"][0], width, huber, plan.seed) for width in widths)
+            problem = data.problem(data.entries[~mask], with_side_tables=False)
+            sampler, members["bayesian"] = _best_sampler(samplers, problem, data, held_out, sweeps)
+        return cls(mask, members, facts, factors, sampler)
 
-        held_out = [data.entries[mask] for mask in masks]
+
+@dataclass(frozen=True)
+class Blend:
+    data: SparseData
+    folds: list[FoldModels]
+    predictions: dict[str, Array]  # of the held-out entries, by each model
+    weights: dict[str, float]
+
+    @classmethod
+    def tune(cls, data: SparseData, masks: list[Array], search: ConvexSearch, plan: Plan) -> Self:
+        first = FoldModels.fit(data, masks[0], search, plan, _WIDTHS)
+        widths = [first.sampler.width] if first.sampler else []
+        folds = [first, *(FoldModels.fit(data, mask, search, plan, widths) for mask in masks[1:])]
+        return_freed_memory()
         predictions = {
             name: np.concatenate(
-                [products(own[name], *each.pairs) for own, each in zip(fitted, held_out, strict=True)]
+                [products(fold.members[name], *data.entries[fold.mask].pairs) for fold in folds]
             )
-            for name in fitted[0]
+            for name in first.members
         }
-        baselines = [
-            (own["intercepts"][0].factors, each.pairs) for own, each in zip(fitted, held_out, strict=True)
-        ]
-        others = [np.concatenate([factors[k][pairs[k], k] for factors, pairs in baselines]) for k in (1, 0)]
         weights = {"convex": 1.0}
-        if sampler:
-            targets = np.concatenate([each.targets for each in held_out])
+        if first.sampler:
+            targets = np.concatenate([data.entries.targets[mask] for mask in masks])
             weights = blend_weights(
                 {name: predictions[name] for name in ("convex", "bayesian")}, targets, data.scale
             )
-        fold_fits = []
-        for models, mask, entries in zip(fitted, masks, held_out, strict=True):
-            members = _blended(models, weights)
-            fold_fits.append(
-                FoldFit(data, members, entries, counts_and_noise(data, members, data.entries[~mask]))
-            )
-        return cls(data, search, plan, weights, predictions, others, fold_fits, facts, start, sampler)
+        return cls(data, folds, predictions, weights)
 
-    def refit(self) -> list[Member]:
-        """The models that have weight, on all entries."""
-        data, models = self.data, {}
-        share = len(data.entries) / self.fold_fits[-1].lines[0][0].sum()
-        self.fold_fits = []
+    def fold_fits(self) -> list[FoldFit]:
+        fits = []
+        for fold in self.folds:
+            members, entries = _blended(fold.members, self.weights), self.data.entries
+            fits.append(
+                FoldFit(
+                    self.data,
+                    members,
+                    entries[fold.mask],
+                    counts_and_noise(self.data, members, entries[~fold.mask]),
+                )
+            )
+        return fits
+
+    def intercepts_of(self, side: int) -> Array:
+        """For the held-out entries: the intercepts' prediction from the row alone, or from the column alone."""
+        ids = self.data.entries.pairs[side]
+        return np.concatenate(
+            [fold.members["intercepts"][0].factors[side][ids[fold.mask], side] for fold in self.folds]
+        )
+
+    def refit(self, search: ConvexSearch, budget: Budget) -> tuple[list[Member], dict[str, Any]]:
+        """The models that have weight, on all entries. Also the facts of the convex model's last fit."""
+        data, fold, models = self.data, self.folds[0], {}
+        facts = fold.convex_facts
         if self.weights["convex"] or not any(self.weights.values()):
-            convex = self.search.solver(data.problem(data.entries, with_side_tables=True))
-            convex.descent.factors = self.convex_start
+            convex = search.solver(data.problem(data.entries, with_side_tables=True))
+            convex.descent.factors = fold.convex_factors
             # λ must outweigh the spectral norm of the noise, which grows with the root of the number of entries.
-            penalty, budget = self.convex_facts["penalty"] * math.sqrt(share), self.plan.budget
+            penalty = facts["penalty"] / math.sqrt(1 - fold.mask.mean())
             convex.solve(penalty, budget._replace(rounds=_FINAL_ROUNDS), certify=True, gap=budget.final_gap)
-            models["convex"], self.convex_facts = [convex.member()], convex.facts()
+            models["convex"], facts = [convex.member()], convex.facts()
             del convex
-        if self.sampler and self.plan.budget.final_sweeps and self.weights["bayesian"]:
+        if fold.sampler and budget.final_sweeps and self.weights["bayesian"]:
             problem = data.problem(data.entries, with_side_tables=False)
-            models["bayesian"] = self.sampler.run(problem, self.plan.budget.final_sweeps, "sampling")
-        self.sampler = None
-        return _blended(models, self.weights)
+            models["bayesian"] = fold.sampler.run(problem, budget.final_sweeps, "sampling")
+        return _blended(models, self.weights), facts
 
 
 def _blended(models: dict[str, list[Member]], weights: dict[str, float]) -> list[Member]:

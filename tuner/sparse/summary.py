@@ -12,6 +12,7 @@ from tuner.multiview.uncertainty.residuals import Residuals
 from tuner.sparse.convex import ConvexSearch
 from tuner.sparse.data import SparseData, ValueScale
 from tuner.sparse.factor_tables import Decomposition
+from tuner.sparse.held_out import FoldFit
 from tuner.sparse.inputs import SIDES, SideTable
 from tuner.sparse.intervals import DESCRIBED, SEEN, Intervals
 from tuner.sparse.model import SparseModel
@@ -23,9 +24,11 @@ _CROSS_FITS = 4
 _MOST_POINTS, _SHOWN_FACTORS, _SHOWN_IDS, _WELL_KNOWN = 1500, 8, 5, 200
 
 
-def held_out_errors(blend: Blend, cases: list[Residuals]) -> tuple[dict[str, Any], list[list[float]]]:
+def held_out_errors(
+    blend: Blend, fits: list[FoldFit], cases: list[Residuals]
+) -> tuple[dict[str, Any], list[list[float]]]:
     """The errors in the values' units, and a sample of true and predicted values."""
-    scale, fits = blend.data.scale, blend.fold_fits
+    scale = blend.data.scale
     targets = np.concatenate([fit.held_out.targets for fit in fits])
     errors = {name: scale.residuals(targets, each) for name, each in blend.predictions.items()}
     errors = {"mean": scale.residuals(targets, np.zeros(len(targets))), **errors, "model": cases[0].values}
@@ -39,7 +42,7 @@ def held_out_errors(blend: Blend, cases: list[Residuals]) -> tuple[dict[str, Any
     covered, widths = _cross_fitted(cases[0], scale)
     by_count, unseen = {}, {}
     for side, name in enumerate(SIDES):
-        counts = np.concatenate([fit.lines[side][0][fit.held_out.pairs[side]] for fit in fits])
+        counts = np.concatenate([fit.lines[side].counts[fit.held_out.pairs[side]] for fit in fits])
         bins = _bins(counts)
         by_count[name] = [
             {"least": int(counts[own].min()), "most": int(counts[own].max()), "entries": int(own.sum())}
@@ -51,7 +54,7 @@ def held_out_errors(blend: Blend, cases: list[Residuals]) -> tuple[dict[str, Any
             for own in bins
         ]
         case = cases[3 * SEEN + DESCRIBED if side else 3 * DESCRIBED + SEEN]
-        baseline = scale.residuals(targets, blend.other_intercepts[side])
+        baseline = scale.residuals(targets, blend.intercepts_of(1 - side))
         unseen[name] = {"rmse": rmse(case.values), "intercepts_rmse": rmse(baseline)}
         unseen[name] |= {"coverage": coverage(_cross_fitted(case, scale)[0])}  # type: ignore[dict-item]
     figures = {"entries": len(targets), "rmse": {name: rmse(each) for name, each in errors.items()}}
@@ -92,13 +95,13 @@ def facts(
     tables: tuple[SideTable | None, SideTable | None],
     plan: Plan,
     search: ConvexSearch,
-    blend: Blend,
-    errors: dict[str, Any],
+    figures: dict[str, Any],
 ) -> dict[str, Any]:
+    """The whole summary, around the `figures` under its keys "convex", "weights" and "held_out"."""
     cells = np.sort(data.cell_numbers())
     is_repeat = cells[1:] == cells[:-1]
     n_repeated = int(np.count_nonzero(is_repeat & ~np.r_[False, is_repeat[:-1]]))
-    convex = blend.convex_facts | {"strength": search.best.details["strength"]}
+    convex = figures["convex"] | {"strength": search.best.details["strength"]}
     convex["converged"] = convex["gap"] <= plan.budget.final_gap
     warnings, side_tables = list(plan.warnings), {}
     if n_repeated:
@@ -137,7 +140,7 @@ def facts(
             else "it ran out of rounds"
         )
         warnings.append(f"the convex model's duality gap is still {convex['gap']:.1e}, since {cause}")
-    if errors["rmse"]["model"] > 0.99 * errors["rmse"]["mean"]:
+    if figures["held_out"]["rmse"]["model"] > 0.99 * figures["held_out"]["rmse"]["mean"]:
         warnings.append("held-out entries are predicted no better than by the mean of all values")
     return {
         "kind": "entries",
@@ -154,9 +157,8 @@ def facts(
         "best_trial": search.best.number,
         "best_params": search.best.params,
         "best_value": search.best.value,
+        **figures,
         "convex": convex,
-        "weights": blend.weights,
-        "held_out": errors,
         "warnings": warnings,
     }
 

@@ -66,6 +66,15 @@ def test_intervals_cover_ratings_that_pile_up_at_the_ends():
     assert 0.88 < covered(model, stars[IS_TEST])[0].mean() < 0.93
 
 
+def test_intervals_hold_where_all_columns_have_about_the_same_count():
+    rng = np.random.default_rng(0)
+    pairs = np.argwhere(rng.random((3000, 12)) < np.linspace(0.45, 0.55, 12))
+    values = rng.normal(size=len(pairs)) * np.linspace(1.3, 0.7, 12)[pairs[:, 1]]  # noisier where rarer
+    is_test = rng.random(len(values)) < 0.3
+    lower, upper = quick("convex").fit(pairs[~is_test], values[~is_test]).predict_interval(pairs[is_test]).T
+    assert 0.885 < np.mean((lower <= values[is_test]) & (values[is_test] <= upper)) < 0.92
+
+
 def test_a_column_without_entries_is_predicted_from_its_side_table(fitted):
     plain = quick().fit(TRAIN.pairs, TRAIN.values)
     assert NEW_FILMS.error(fitted) < 0.6 * NEW_FILMS.error(plain)
