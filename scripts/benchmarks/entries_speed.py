@@ -7,7 +7,7 @@ import tempfile
 import time
 import warnings
 from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -39,7 +39,7 @@ def timed(predict: Callable[[], Array], test: Table) -> tuple[float, float]:
     return test.rmse(predict()), time.perf_counter() - began
 
 
-def least_work(runs: list[Callable[[], Array]], test: Table, target: float) -> tuple[float, float]:
+def least_work(runs: Sequence[Callable[[], Array]], test: Table, target: float) -> tuple[float, float]:
     """The error and the seconds of the shortest of ever longer runs that reaches the target, or else of the last."""
     result = cache(lambda index: timed(runs[index], test))
     return result(

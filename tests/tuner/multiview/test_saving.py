@@ -4,9 +4,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from tests.helpers import hide, make_frames
-from tuner import MultiViewImputer
+from tuner import InputError, MultiViewImputer
 
 ROOT = Path(__file__).parents[3]
 FIXTURES = ROOT / "tests/fixtures"
@@ -48,3 +49,8 @@ def test_a_pickle_names_no_module_of_ours_but_the_imputers():
     for view, filled in imputer.transform(given).items():
         pd.testing.assert_frame_equal(again.transform(given)[view], filled)
     assert again.intervals(given).equals(imputer.intervals(given)) and again.summary_ == imputer.summary_
+
+
+def test_a_pickle_of_private_classes_says_how_to_carry_the_model_over():
+    with pytest.raises(InputError, match="earlier release"):
+        pickle.loads(b"ctuner.multiview.stages.convex.fitted\nConvexModel\n.")

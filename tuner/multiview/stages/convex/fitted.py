@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import expit
 
 import solvers
+from tuner.errors import InputError
 from tuner.multiview.arrays import Array
 from tuner.multiview.columns.matrix import Layout, Scaling
 from tuner.multiview.stages.convex.penalties import Setting
@@ -77,3 +78,13 @@ class ConvexFit:
             "iterations": solution.n_iter,
             "converged": solution.converged,
         }
+
+
+def __getattr__(name: str) -> Any:
+    """This is the first class that a pickle of our private classes names, which would fail without saying why."""
+    if name == "ConvexModel":
+        raise InputError(
+            "this imputer was pickled by an earlier release; open it with that release, call its save(path), "
+            "and read that file with MultiViewImputer.load"
+        )
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
