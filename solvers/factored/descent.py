@@ -16,7 +16,7 @@ _SWEEPS = 2  # a round, over the rows and the columns
 _PROBES = simd.LANES  # directions that are watched outside each block; so many cost no more than one
 _FIRST_POWER_STEPS = 3
 _FRESH_SHARE = 0.01  # of random directions in the probes, so that none is lost for good
-_FULL_STEP = 0.6
+_FULL_STEP = 0.6  # if the best length is above ½, a step of length 1 still descends
 _STALLED = 0.02  # of the tolerance: a round that gains less, at the greatest rank allowed, is the last
 _NO_LIMIT = 1e30
 _THRESHOLD_TOLERANCE = 1e-3
@@ -72,7 +72,7 @@ class Descent:
             is_last = n_iter == max_iter or (
                 is_full and last_objective - objective < _STALLED * tol * objective
             )
-            # At a stationary point, shrinking G into the dual's constraints costs at least so much.
+            # Ever dearer gaps: what shrinking G costs at a stationary point, the dual's, and that at Lanczos's norm.
             gap = (1 - scale) * trace_penalty / max(objective, 1e-30)
             if gap <= tol:
                 gap = self._gap(gradient, scale, objective)
@@ -146,7 +146,7 @@ class Descent:
     def _look_around(
         self, gradient: Gradient, blocks: list[Block], max_rank: int
     ) -> tuple[dict[View, tuple[Array, Array]], float]:
-        """Each block's new directions, along which ‖G̃‖ > λ; and about the multiple of G that meets every ‖G̃‖₂ ≤ λ."""
+        """The directions to add to each block, and an estimate of the largest s ≤ 1 with ‖sG̃‖₂ ≤ λ in every block."""
         new, scale = {}, 1.0
         for block in blocks:
             room, norm = max_rank - self.factors.rank(block.view), gradient.norm_within(block)

@@ -11,18 +11,16 @@ from solvers.arrays import Array
 from solvers.compiling import compiled, inlined
 from solvers.factored.simd import LANES, load, prefetch, splat, store, total
 
-WEIGHT, LIMIT, OFFSET, IS_LOGISTIC = range(
-    4
-)  # the columns of `losses`; the limit is the Huber loss's largest slope
+# The columns of `losses`. The limit is the Huber loss's largest slope.
+WEIGHT, LIMIT, OFFSET, IS_LOGISTIC = range(4)
 
 _ZERO, _HALF, _ONE, _TINY = (np.float32(each) for each in (0, 0.5, 1, 1e-30))
 _NEAR_ZERO = np.float32(1e-2)
 CG_STEPS = 3
 _AHEAD = np.uint64(24)  # entries, whose factors are fetched early
 _TILE = 128  # entries, whose factors stay in the first cache between two loops
-_PRECONDITIONED, _RESIDUAL, _DIAGONAL, _DIRECTION, _PRODUCT, _RIDGE = range(
-    6
-)  # the vectors of one line's solve
+# The vectors of one line's solve.
+_PRECONDITIONED, _RESIDUAL, _DIAGONAL, _DIRECTION, _PRODUCT, _RIDGE = range(6)
 
 
 @inlined
@@ -123,9 +121,8 @@ def update_factors(
                     diagonal = diagonal + splat(curvatures[place + e]) * v * v
                 store(work, _RESIDUAL, k, residual)
                 store(work, _DIAGONAL, k, diagonal)
-        for k in range(
-            0, width, LANES
-        ):  # Jacobi's preconditioner, and zero for the factors that are not free
+        # The diagonal becomes Jacobi's preconditioner M⁻¹: its inverse, times a mask that is 0 where the ridge is.
+        for k in range(0, width, LANES):
             ridge = load(work, _RIDGE, k)
             store(work, _DIAGONAL, k, ridge / (ridge + splat(_TINY)) / load(work, _DIAGONAL, k))
             store(work, _DIRECTION, k, splat(_ZERO))
@@ -134,7 +131,7 @@ def update_factors(
         for _ in range(CG_STEPS):
             for k in range(0, width, LANES):
                 store(work, _PRECONDITIONED, k, load(work, _DIAGONAL, k) * load(work, _RESIDUAL, k))
-            size = dot(work, _PRECONDITIONED, work, _RESIDUAL)
+            size = dot(work, _PRECONDITIONED, work, _RESIDUAL)  # rᵀM⁻¹r
             if size < np.float32(1e-20):
                 break
             for k in range(0, width, LANES):

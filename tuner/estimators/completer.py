@@ -98,8 +98,9 @@ class MatrixCompleter(RegressorMixin, BaseEstimator):
             pairs: Two columns of IDs, the row's and the column's: a table, an array or a list of pairs. Or a
                 scipy.sparse matrix, whose stored entries are the observed ones.
             values: A number for each pair. A sparse matrix has its own.
-            row_table: What is known of the rows, indexed by their IDs. Its columns may be of any kind and have
-                holes. IDs that have no entries are predicted from it alone.
+            row_table: What is known of the rows, indexed by their IDs or with a column of them that is
+                named as in `pairs`. Other columns may be of any kind and have holes. IDs
+                that have no entries are predicted from it alone.
             column_table: The same for the columns.
 
         Returns:
@@ -113,11 +114,15 @@ class MatrixCompleter(RegressorMixin, BaseEstimator):
         search = Search(
             self.optimizer, self.n_trials, self.n_jobs, seed, storage, self.name, progress=self.progress
         )
-        settings, tables = SparseSettings(self.model, search), _side_tables(row_table, column_table)
+        settings, pairs = (
+            SparseSettings(self.model, search),
+            pairs if sparse.issparse(pairs) else _as_frame(pairs),
+        )
+        self._pair_names = [] if sparse.issparse(pairs) else _names(pairs)
+        tables = self._side_tables(row_table, column_table)
         with showing_progress(self.progress):
             fit = fit_entries(_observations(pairs, values), *tables, settings)
         self._model, self.summary_ = fit.model, fit.summary
-        self._pair_names = [str(name) for name in getattr(pairs, "columns", [])]
         _warn(fit.summary["warnings"])
         return self
 
@@ -145,6 +150,8 @@ class MatrixCompleter(RegressorMixin, BaseEstimator):
         Raises:
             InputError: `level` is not between 0 and 1.
         """
+        if level is None:
+            raise InputError("level must be between 0 and 1, not None")
         predictions = self._predict(pairs, level)
         return np.column_stack([predictions.lower, predictions.upper])
 
@@ -160,7 +167,7 @@ class MatrixCompleter(RegressorMixin, BaseEstimator):
         """
         check_is_fitted(self)
         with showing_progress(self.progress):
-            ranking = self._model.top([rows] if np.isscalar(rows) else rows, n)
+            ranking = self._model.top(rows if rows is None or pd.api.types.is_list_like(rows) else [rows], n)
         _warn(ranking.warnings)
         return ranking.table
 
@@ -185,7 +192,9 @@ class MatrixCompleter(RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         observations = None if pairs is None else _observations(self._in_fitted_order(pairs), values)
         grown = copy(self)
-        grown._model, messages = extended(self._model, observations, _side_tables(row_table, column_table))
+        grown._model, messages = extended(
+            self._model, observations, self._side_tables(row_table, column_table)
+        )
         _warn(messages)
         return grown
 
@@ -219,9 +228,15 @@ class MatrixCompleter(RegressorMixin, BaseEstimator):
         loaded._model, loaded.summary_, loaded._pair_names = (
             model,
             notes["summary"],
-            notes.get("pair_names", []),
+            notes.get("pair_names") or notes.get("names", [])[:2],
         )
         return loaded
+
+    def _side_tables(self, row_table: Any, column_table: Any) -> tuple[SideTable | None, SideTable | None]:
+        return _side_table(row_table, self._pair_names[:1]), _side_table(column_table, self._pair_names[1:])
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_model")
 
     def _predict(self, pairs: Any, level: float | None) -> Predictions:
         check_is_fitted(self)
@@ -231,9 +246,11 @@ class MatrixCompleter(RegressorMixin, BaseEstimator):
 
     def _in_fitted_order(self, pairs: Any) -> Any:
         """Named columns go by their names, so that swapped ones are not taken for unknown or wrong IDs."""
-        names = list(getattr(pairs, "columns", []))
-        is_swapped = len(set(self._pair_names)) == 2 and list(map(str, names[::-1])) == self._pair_names
-        return pairs[names[::-1]] if is_swapped else pairs
+        if sparse.issparse(pairs):
+            return pairs
+        frame = _as_frame(pairs)
+        is_swapped = len(set(self._pair_names)) == 2 and _names(frame)[::-1] == self._pair_names
+        return frame.iloc[:, ::-1] if is_swapped else frame
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle holds the model in its saved format, so it does not depend on our private classes."""
@@ -252,35 +269,60 @@ class MatrixCompleter(RegressorMixin, BaseEstimator):
         return tags
 
 
+def _as_frame(pairs: Any) -> pd.DataFrame:
+    table = None if isinstance(pairs, pd.DataFrame) else named_table("pairs", pairs)
+    try:
+        frame = pd.DataFrame(
+            table.frame if table else pairs.to_frame() if isinstance(pairs, pd.MultiIndex) else pairs
+        )
+    except (ValueError, TypeError) as error:
+        raise InputError(f"pairs must be a table of two columns ({error})") from None
+    if frame.shape[1] != 2 and len(frame):
+        raise InputError(f"pairs must have two columns, a row's ID and a column's, not {frame.shape[1]}")
+    return frame if len(frame) else pd.DataFrame(columns=range(2))
+
+
+def _names(frame: pd.DataFrame) -> list[str]:
+    return [name for name in frame.columns if isinstance(name, str)]
+
+
+def _stored(matrix: Any) -> Any:
+    entries = sparse.coo_array(matrix)
+    if matrix.format == "bsr":  # which pads its blocks with zeros
+        entries.eliminate_zeros()
+    return entries
+
+
 def _two_columns(pairs: Any) -> tuple[Any, Any]:
     if sparse.issparse(pairs):
-        stored = sparse.coo_array(pairs)
-        return stored.row, stored.col
-    if np.ndim(pairs) == 1 and not len(pairs):
-        return [], []
-    table = None if isinstance(pairs, pd.DataFrame) else named_table("pairs", pairs)
-    frame = pd.DataFrame(
-        table.frame if table else pairs.to_frame() if isinstance(pairs, pd.MultiIndex) else pairs
-    )
-    if frame.shape[1] != 2:
-        raise InputError(f"pairs must have two columns, a row's ID and a column's, not {frame.shape[1]}")
-    return frame.iloc[:, 0], frame.iloc[:, 1]
+        entries = _stored(pairs)
+        return entries.row, entries.col
+    return pairs.iloc[:, 0], pairs.iloc[:, 1]
 
 
 def _observations(pairs: Any, values: Any) -> Observations:
     if sparse.issparse(pairs) != (values is None):
         raise InputError("give pairs and their values, or a sparse matrix alone")
-    return Observations(*_two_columns(pairs), sparse.coo_array(pairs).data if values is None else values)
+    return Observations(*_two_columns(pairs), _stored(pairs).data if values is None else values)
 
 
-def _side_tables(*tables: Any) -> tuple[SideTable | None, SideTable | None]:
-    for table in tables:
-        if not isinstance(table, pd.DataFrame | pd.Series | None):
-            raise InputError(
-                f"a side table must be a pandas DataFrame that is indexed by ID, not a {type(table).__name__}"
+def _side_table(table: Any, key: list[str]) -> SideTable | None:
+    """`key` has the name that the pairs give to these IDs, if any. A column of that name outranks the index."""
+    if table is None:
+        return None
+    if not isinstance(table, pd.DataFrame | pd.Series):
+        raise InputError(
+            f"a side table must be a pandas DataFrame that is indexed by ID, not a {type(table).__name__}"
+        )
+    frame = pd.DataFrame(table)
+    frame = frame.set_index(key) if key and key[0] in frame.columns else frame.copy(deep=False)
+    for place in np.flatnonzero(frame.dtypes == np.dtype(object)):
+        cells = frame.iloc[:, place]
+        if (is_list := cells.map(pd.api.types.is_list_like).astype(bool)).any():  # of tags, such as genres
+            frame.isetitem(
+                place, cells.mask(is_list, cells[is_list].map(lambda tags: "|".join(map(str, tags))))
             )
-    rows, columns = (None if table is None else SideTable(pd.DataFrame(table)) for table in tables)
-    return rows, columns
+    return SideTable(frame)
 
 
 def _warn(messages: list[str], stacklevel: int = 3) -> None:

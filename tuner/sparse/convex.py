@@ -9,7 +9,6 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from solvers import Penalties
-from solvers.factored import simd
 from solvers.factored.descent import Descent, Progress
 from solvers.factored.problem import Problem
 from tuner.engine.study import Task, run_study
@@ -33,7 +32,6 @@ _FIRST_STRENGTH, _LEAST_STRENGTH = 0.7, 5e-4  # of the λ at which the table's b
 _STEP, _LONG_STEP, _STEEP_GAIN = 0.75, 0.5, 0.08  # the long one while a step gains so much
 _PAST_THE_BEST, _SLIGHT_GAIN, _PATIENCE = 1e-3, 3e-4, 3  # shares of the loss; steps
 _TRIAL_GAP = 1e-2  # a trial only has to rank its penalties
-_NEW_ID_ENTRIES = 5  # the count whose weight in the trace norm a new ID is given
 
 
 @dataclass(frozen=True)
@@ -47,7 +45,7 @@ class ConvexFit:
 
     def __init__(self, problem: Problem, params: Params, view_sides: list[str]) -> None:
         """`view_sides` says of each side view whether it describes rows or columns."""
-        self._params, ridges = params, (params["row_ridge"], params["column_ridge"])
+        ridges = (params["row_ridge"], params["column_ridge"])
         self.descent = Descent(problem, ridges, params["count_power"])
         own, *others = self.descent.zero_thresholds(list(range(len(problem.losses))))
         self.threshold, self.penalty, self.progress = max(own, 1e-6), own, Progress(math.nan, math.nan, 0)
@@ -76,14 +74,8 @@ class ConvexFit:
         return self.descent.factors.rank(None)
 
     def member(self) -> Member:
-        problem, factors, ridges = self.descent.problem, self.descent.factors, []
-        for side, axis in enumerate((problem.rows, problem.columns)):
-            weight = ((_NEW_ID_ENTRIES + 1) / (axis.counts.mean() + 1)) ** self._params["count_power"]
-            diagonal = np.full(factors.rows.shape[1], self.penalty * weight)
-            diagonal[side] = self._params[f"{SIDES[side]}_ridge"]
-            ridges.append(simd.padded(np.diag(diagonal)))
-        own = factors.rows[problem.rows.spans[0]], factors.columns[problem.columns.spans[0]]
-        return Member(own, (ridges[0], ridges[1]))
+        problem, factors = self.descent.problem, self.descent.factors
+        return Member((factors.rows[problem.rows.spans[0]], factors.columns[problem.columns.spans[0]]))
 
 
 @dataclass(frozen=True)

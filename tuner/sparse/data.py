@@ -16,7 +16,7 @@ from tuner.sparse.inputs import SIDES, Observations, SideTable, find
 from tuner.sparse.memory import require_memory
 from tuner.sparse.side_tables import Describer
 
-_FEWEST_ENTRIES = 50
+FEWEST_ENTRIES = 50
 _WIDE_GAP = 10.0  # times the range of the values before it
 _HUBER_DEVIATIONS = 3.0  # as in the dense path's score
 
@@ -68,6 +68,10 @@ class ValueScale:
         """What the solver adds to the factors' product."""
         return self.centre if self.is_binary else 0.0
 
+    def loss_table(self, huber: float | None = None) -> Array:
+        """As the compiled loops take it."""
+        return np.array([[1, huber or 1e30, self.offset, self.is_binary]], np.float32)
+
     def to_model(self, values: Array) -> Array:
         return (values if self.is_binary else (values - self.centre) / self.scale).astype(np.float32)
 
@@ -106,7 +110,7 @@ class Side:
         if (places < 0).all():
             raise InputError(
                 f"no ID of the {side} table is a {side} of the entries ({listing(table.frame.index[:3])} against "
-                f"{listing(ids[:3])}); index it by the {side} IDs"
+                f"{listing(ids[:3])}); its index, or a file's --id-column, must hold the {side} IDs"
             )
         matched = table.frame.iloc[places[places >= 0]].set_axis(np.flatnonzero(places >= 0))
         describer = Describer.learn(replace(table, frame=matched), side)
@@ -143,9 +147,9 @@ class SparseData:
     @classmethod
     def of(cls, observations: Observations, tables: tuple[SideTable | None, SideTable | None]) -> Self:
         labels, values = observations.labels, observations.values
-        if len(values) < _FEWEST_ENTRIES:
+        if len(values) < FEWEST_ENTRIES:
             raise InputError(
-                f"{len(values)} entries are too few to hold any out; at least {_FEWEST_ENTRIES} are needed"
+                f"{len(values)} entries are too few to hold any out; at least {FEWEST_ENTRIES} are needed"
             )
         n_side_cells = sum(table.frame.size for table in tables if table)
         require_memory(len(values), sum(len(each.ids) for each in labels), n_side_cells)

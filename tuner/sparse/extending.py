@@ -8,8 +8,8 @@ import pandas as pd
 from solvers.factored.lines import Lines
 from tuner.errors import InputError
 from tuner.multiview.arrays import Array
-from tuner.sparse.gibbs import loss_of
 from tuner.sparse.inputs import SIDES, Observations, SideTable, find
+from tuner.sparse.intervals import DESCRIBED, FOLDED
 from tuner.sparse.members import with_factors
 from tuner.sparse.model import Axis, Seen, SparseModel
 from tuner.sparse.unseen import fold_in
@@ -19,12 +19,18 @@ def extended(
     model: SparseModel, observations: Observations | None, tables: tuple[SideTable | None, SideTable | None]
 ) -> tuple[SparseModel, list[str]]:
     """A new model, and warnings. IDs that have entries already keep their factors."""
+    warnings: list[str] = []
     for side, table in enumerate(tables):
-        model = with_described(model, side, table) if table else model
-    return _with_entries(model, observations) if observations and len(observations.values) else (model, [])
+        if table:
+            model, cautions = _with_described(model, side, table)
+            warnings += cautions
+    if observations and len(observations.values):
+        model, cautions = _with_entries(model, observations)
+        warnings += cautions
+    return model, warnings
 
 
-def with_described(model: SparseModel, side: int, table: SideTable) -> SparseModel:
+def _with_described(model: SparseModel, side: int, table: SideTable) -> tuple[SparseModel, list[str]]:
     """With the side table's IDs that have no entries, at the factors that their features predict."""
     axis, name = model.axes[side], SIDES[side]
     if axis.describer is None:
@@ -39,7 +45,8 @@ def with_described(model: SparseModel, side: int, table: SideTable) -> SparseMod
     edges = np.cumsum([member.factors[side].shape[1] for member in model.members])
     for member, own in zip(model.members, np.split(factors, edges[:-1], axis=1), strict=True):
         member.factors[side][places] = own
-    return model
+    model.axes[side].states[places] = DESCRIBED
+    return model, [f"the {name} table's {each}" for each in axis.describer.cautions(frame)]
 
 
 def _with_ids(model: SparseModel, side: int, ids: pd.Index) -> tuple[SparseModel, Array]:
@@ -53,6 +60,7 @@ def _with_ids(model: SparseModel, side: int, ids: pd.Index) -> tuple[SparseModel
         ids=axis.ids.append(new) if len(new) else axis.ids,
         counts=axis.counts[lines],
         noise=axis.noise[lines],
+        states=axis.states[lines],
     )
     members = [with_factors(member, side, member.factors[side][lines]) for member in model.members]
     seen = (
@@ -74,14 +82,17 @@ def _with_entries(model: SparseModel, observations: Observations) -> tuple[Spars
     for side, labels in enumerate(observations.labels):
         model, places = _with_ids(model, side, labels.ids)
         pairs.append(places[labels.codes])
-    targets = scale.to_model(observations.values)
+    tame = np.clip(observations.values, scale.least, scale.greatest)
+    is_far = np.abs(observations.values - tame) > scale.greatest - scale.least
+    targets = scale.to_model(np.where(is_far, tame, observations.values))
     is_new = [axis.counts[own] == 0 for axis, own in zip(model.axes, pairs, strict=True)]
     # New columns learn from the fitted rows, and then new rows from all columns.
     for side, used in [(1, is_new[1] & ~is_new[0]), (0, is_new[0])]:
         axis = model.axes[side]
         lines = Lines.of(len(axis.counts), [(pairs[side][used], pairs[1 - side][used], targets[used])])
         for member in model.members if used.any() else []:
-            fold_in(member, side, lines, loss_of(scale))
+            fold_in(member, side, lines, scale.loss_table())
+        axis.states[lines.counts > 0] = FOLDED
         model = _with_axis(model, side, replace(axis, counts=axis.counts + lines.counts))
 
     rows = np.r_[np.repeat(np.arange(len(model.rows.counts)), np.diff(model.seen.starts)), pairs[0]]
@@ -93,9 +104,9 @@ def _with_entries(model: SparseModel, observations: Observations) -> tuple[Spars
         warnings.append(
             f"{n_unused:,} entries change nothing, since their rows and columns are fitted; refit to use them"
         )
-    span = scale.greatest - scale.least
-    if n_far := np.count_nonzero(np.abs(observations.values - (scale.least + span / 2)) > span):
+    if is_far.any():
+        ends = f"{scale.least:g} to {scale.greatest:g}"
         warnings.append(
-            f"{n_far:,} new value(s) lie far outside the fitted {scale.least:g} to {scale.greatest:g}"
+            f"{is_far.sum():,} new value(s) lie far outside the fitted {ends}, and are held to that range"
         )
     return replace(model, seen=Seen(seen.starts, seen.indices)), warnings

@@ -11,16 +11,18 @@ from tuner.runtime.system import return_freed_memory
 from tuner.sparse import summary
 from tuner.sparse.convex import search_convex
 from tuner.sparse.data import SparseData
-from tuner.sparse.extending import with_described
+from tuner.sparse.extending import extended
 from tuner.sparse.held_out import choose_cold_start, counts_and_noise, residuals_by_case
 from tuner.sparse.inputs import Observations, SideTable
-from tuner.sparse.intervals import Intervals
+from tuner.sparse.intervals import FOLDED, MOST_FOLDED, SEEN, UNKNOWN, Intervals
 from tuner.sparse.members import Member, with_factors
 from tuner.sparse.model import Axis, Seen, SparseModel
 from tuner.sparse.plan import make_plan
 from tuner.sparse.settings import SparseSettings
 from tuner.sparse.stages import Blend
 from tuner.sparse.unseen import ColdStart, typical_factors
+
+_RARE_SHARE = 0.02  # of the entries
 
 
 @dataclass(frozen=True)
@@ -54,9 +56,9 @@ def fit_entries(
         figures = {"convex": convex_facts, "weights": blend.weights, "held_out": errors}
         del blend, fold_fits  # frees the folds' factors
         model = _assemble(settings.model, data, members, cold_starts, Intervals.fit(residuals))
-        for side, table in enumerate(tables):
-            model = with_described(model, side, table) if table else model
+        model, warnings = extended(model, None, tables)
         facts = summary.facts(model, data, tables, plan, search, figures)
+        facts["warnings"] += warnings
         evidence = summary.evidence(model, search) | {"agreement": agreement}
     return_freed_memory()
     return SparseFit(model, facts, evidence)
@@ -74,8 +76,15 @@ def _assemble(
         side = data.sides[index]
         cold = ColdStart.of(side.features, counts * side.is_described, cold_starts[index])
         coefficients = np.hstack([cold.coefficients(member.factors[index]) for member in members])
+        # Held-out entries say nothing of an ID that has far fewer entries than nearly all of theirs.
+        usual = np.quantile(counts[data.entries.pairs[index][:: 1 + len(data.entries) // 10**6]], _RARE_SHARE)
+        states = np.append(np.where(counts < min(usual / 2, MOST_FOLDED), FOLDED, SEEN), UNKNOWN).astype(
+            np.int8
+        )
         axes.append(
-            Axis(side.ids, side.describer, np.pad(counts, (0, 1)), np.pad(noise, (0, 1)), coefficients)
+            Axis(
+                side.ids, side.describer, np.pad(counts, (0, 1)), np.pad(noise, (0, 1)), states, coefficients
+            )
         )
         members = [
             with_factors(

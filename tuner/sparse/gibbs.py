@@ -11,24 +11,17 @@ import numpy as np
 from solvers.factored import simd
 from solvers.factored.factors import N_INTERCEPTS
 from solvers.factored.problem import Problem
-from tuner.multiview.arrays import Array
 from tuner.runtime.progress import tracked
-from tuner.sparse.data import SparseData, ValueScale
+from tuner.sparse.data import SparseData
 from tuner.sparse.gibbs_kernel import sample_factors
 from tuner.sparse.members import Member
 from tuner.sparse.plan import Sweeps, n_windows
 from tuner.sparse.priors import FactorPrior, pattern_features, sample_noise_weights
+from tuner.sparse.unseen import prior_ridges
 
 _RELAXATION = 1.7  # successive draws err in opposite ways, so their mean settles sooner
 _FIRST_SPREAD = 0.05  # of the factors that the convex solution does not start
 _LEAST_NOISE = 1e-6  # of the values' variance; float32 resolves no less
-_MOST_IDS = 20_000  # for the covariance of the factors
-_NO_LIMIT = 1e30
-
-
-def loss_of(scale: ValueScale, huber: float | None = None) -> Array:
-    """As the kernels take it."""
-    return np.array([[1, huber or _NO_LIMIT, scale.offset, scale.is_binary]], np.float32)
 
 
 class Sampler:
@@ -37,7 +30,7 @@ class Sampler:
     def __init__(self, data: SparseData, start: Member, width: int, huber: float | None, seed: int) -> None:
         self._data, self._loss, self._random = (
             data,
-            loss_of(data.scale, huber),
+            data.scale.loss_table(huber),
             np.random.default_rng([seed, 2]),
         )
         self._factors = [simd.zeros(length, width) for length in data.shape]
@@ -67,7 +60,8 @@ class Sampler:
             if sweep >= 0 and (sweep + 1) % length == 0:
                 for each in sums:
                     each /= length
-                members.append(Member((sums[0], sums[1]), (self._ridge(0), self._ridge(1)), 1 / count))
+                ridges = prior_ridges(self._factors, self._data, 1 / self._noise_precision)
+                members.append(Member((sums[0], sums[1]), ridges, 1 / count))
                 sums = [simd.zeros(*each.shape) for each in self._factors]
         return members
 
@@ -85,17 +79,3 @@ class Sampler:
             self._noise_weights[side] = sample_noise_weights(
                 self._noise_precision * squares, lines.counts, self._random
             )
-
-    def _ridge(self, side: int) -> Array:
-        """For a new ID, whose pattern of entries is not known: from what the side table leaves of the factors."""
-        some = slice(None, None, 1 + len(self._factors[side]) // _MOST_IDS)
-        factors, features = self._factors[side][some].astype(float), self._data.sides[side].features[some]
-        left, centred = factors - factors.mean(axis=0), features - features.mean(axis=0, dtype=float)
-        # A ridge as large as the number of features keeps a wide table from explaining everything.
-        left -= centred @ np.linalg.solve(
-            centred.T @ centred + centred.shape[1] * np.eye(centred.shape[1]), centred.T @ left
-        )
-        covariance = (left.T @ left + np.eye(left.shape[1])) / len(left)
-        ridge = np.linalg.inv(covariance) / self._noise_precision
-        ridge[1 - side], ridge[:, 1 - side] = 0, 0
-        return simd.padded(ridge)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -62,13 +63,16 @@ class SideTable:
 
 def find(wanted: pd.Index, ids: pd.Index) -> Array:
     """The place of each wanted ID, or -1. Files give text where Python gives numbers, so "7" also finds 7 and 7.0."""
-    if wanted.inferred_type == ids.inferred_type or (wanted.dtype.kind in "iuf" and ids.dtype.kind in "iuf"):
+    kinds = {wanted.inferred_type, ids.inferred_type}
+    if kinds <= {"integer", "floating"} or kinds == {"string"}:
         return ids.get_indexer(wanted).astype(np.int32)
-    places = {_as_text(each): place for place, each in enumerate(ids)}
-    return np.array([places.get(_as_text(each), -1) for each in wanted], np.int32)
+    places = {as_text(each): place for place, each in enumerate(ids)}
+    return np.array([places.get(as_text(each), -1) for each in wanted], np.int32)
 
 
-def _as_text(label: Any) -> str:
+def as_text(label: Any) -> str:
+    if isinstance(label, datetime):
+        return str(label).removesuffix(" 00:00:00")
     return str(int(label) if isinstance(label, float) and label.is_integer() else label)
 
 

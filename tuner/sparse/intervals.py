@@ -1,23 +1,33 @@
 """Intervals from held-out residuals. They widen for IDs that have few entries, or noisy ones."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from tuner.multiview.arrays import Array, stored_as
 from tuner.multiview.uncertainty.residuals import LEVELS, Residuals, error_scale, look_up, quantile_tables
 
-# What is known of an ID. A pair's case is 3 · the row's + the column's, and each case is calibrated apart.
-SEEN, DESCRIBED, UNKNOWN = range(3)
-N_CASES = 9
+# What is known of an ID: fitted entries, a few that are folded in, a side table, or nothing.
+STATES = SEEN, FOLDED, DESCRIBED, UNKNOWN = range(4)
+MOST_FOLDED = 32  # entries, up to which intervals are calibrated for that state, and narrow
 
 _NOMINAL = np.r_[
     np.linspace(0, 0.75, 6), np.linspace(0.8, 0.98, 10), 0.99, 0.995, 1
 ]  # saved models rely on these
 _ANCHORS = 6  # predicted values, at each of which the residuals have their own quantiles
+_STEPS = (
+    2.5,
+    4.5,
+    8.5,
+)  # counts; errors can fall abruptly where an ID's entries come to outnumber the factors
 _PRIOR_ENTRIES = 10  # of typical noise, that an ID's own are mixed with
 _LARGEST_RESIDUAL = 3.0  # deviations
+
+
+def case_of(row_state: Any, column_state: Any) -> Any:
+    """Each case is calibrated apart."""
+    return len(STATES) * row_state + column_state
 
 
 def noise_of(ids: Array, residuals: Array, n_ids: int, typical: float) -> Array:
@@ -29,23 +39,24 @@ def noise_of(ids: Array, residuals: Array, n_ids: int, typical: float) -> Array:
 
 
 def scale_features(counts: list[Array], noises: list[Array]) -> Array:
-    """(n_pairs, 6), from the row's and the column's. Each feature can only widen an interval."""
+    """(n_pairs, 12), from the row's and the column's. Each feature can only widen an interval."""
     rarity = [each for count in counts for each in (3 / np.sqrt(count + 1), -np.log1p(count))]
-    return np.column_stack([*rarity, *(3 * noise for noise in noises)])
+    steps = [3.0 * (count < step) for count in counts for step in _STEPS]
+    return np.column_stack([*rarity, *steps, *(3 * noise for noise in noises)])
 
 
 @dataclass(frozen=True)
 class Intervals:
     """A residual is typical · exp((features − usual) · effects) times a draw from a table."""
 
-    typical: Array  # (N_CASES,)
-    usual: Array  # (N_CASES, n_features)
-    effects: Array  # (N_CASES, n_features)
-    anchors: Array  # (N_CASES, n_anchors)
+    typical: Array  # (n_cases,)
+    usual: Array  # (n_cases, n_features)
+    effects: Array  # (n_cases, n_features)
+    anchors: Array  # (n_cases, n_anchors)
     levels: Array  # (n_levels,)
-    quantiles: Array  # (N_CASES, n_anchors, n_levels)
+    quantiles: Array  # (n_cases, n_anchors, n_levels)
     coverages: (
-        Array  # (N_CASES, n_nominal): the share of held-out entries within the interval of each nominal level
+        Array  # (n_cases, n_nominal): the share of held-out entries within the interval of each nominal level
     )
 
     stored = stored_as("typical", "usual", "effects", "anchors", "levels", "quantiles", "coverages")

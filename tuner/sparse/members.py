@@ -16,7 +16,7 @@ class Member:
     """
 
     factors: tuple[Array, Array]  # (n_ids, width), from `simd.zeros`
-    ridges: tuple[Array, Array]  # (width, width): a new ID's prior precision, over that of the noise
+    ridges: tuple[Array, ...] = ()  # (width, width): a new ID's prior precision, over that of the noise
     weight: float = 1.0
 
 

@@ -1,6 +1,7 @@
 """A fitted model of entries: all that predicting needs, and nothing of the search."""
 
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from tuner.multiview.uncertainty.intervals import INTERVAL_LEVEL
 from tuner.runtime.progress import tracked
 from tuner.sparse.data import ValueScale
 from tuner.sparse.inputs import SIDES, Labels
-from tuner.sparse.intervals import DESCRIBED, SEEN, UNKNOWN, Intervals, scale_features
+from tuner.sparse.intervals import FOLDED, MOST_FOLDED, Intervals, case_of, scale_features
 from tuner.sparse.members import Member, products
 from tuner.sparse.side_tables import Describer
 
@@ -41,12 +42,17 @@ class Axis:
     describer: Describer | None
     counts: Array  # (n_ids + 1,): of entries
     noise: Array  # (n_ids + 1,): from `intervals.noise_of`
+    states: Array  # (n_ids + 1,): each one of `intervals.STATES`
     coefficients: Array  # (1 + n_features, all members' factors): the regression for IDs without entries
 
-    stored = stored_as("counts", "noise", "coefficients")
+    stored = stored_as("counts", "noise", "states", "coefficients")
 
-    def state(self, places: Array) -> Array:
-        return np.where(self.counts[places] > 0, SEEN, np.where(places < len(self.ids), DESCRIBED, UNKNOWN))
+    def features(self, places: Array) -> tuple[Array, Array]:
+        """The counts and the noise that the intervals of these IDs were calibrated on."""
+        counts, is_folded = self.counts[places], self.states[places] == FOLDED
+        return np.where(is_folded, np.minimum(counts, MOST_FOLDED), counts), np.where(
+            is_folded, 0, self.noise[places]
+        )
 
 
 @dataclass(frozen=True)
@@ -130,7 +136,7 @@ class SparseModel:
 
     def _predict(self, rows: Array, columns: Array, level: float | None) -> Array:
         """(3, n_pairs): the values and their bounds."""
-        if level is not None and not 0 < level < 1:
+        if level is not None and not (isinstance(level, Real) and 0 < float(level) < 1):
             raise InputError(f"level must be between 0 and 1, not {level!r}")
         found = np.empty((3, len(rows)))
         for part in strips((len(rows), 1), _PAIRS_AT_ONCE):
@@ -142,10 +148,8 @@ class SparseModel:
     def _bounds(self, pairs: tuple[Array, Array], values: Array, level: float) -> Array:
         if self.scale.is_binary:  # the quantiles of a Bernoulli variable
             return np.column_stack([values >= (1 + level) / 2, values > (1 - level) / 2]).astype(float)
-        both = list(zip(self.axes, pairs, strict=True))
-        features = scale_features(
-            [axis.counts[own] for axis, own in both], [axis.noise[own] for axis, own in both]
-        )
-        cases = 3 * self.rows.state(pairs[0]) + self.columns.state(pairs[1])
+        counts, noises = zip(self.rows.features(pairs[0]), self.columns.features(pairs[1]), strict=True)
+        features = scale_features(list(counts), list(noises))
+        cases = case_of(self.rows.states[pairs[0]], self.columns.states[pairs[1]]).astype(np.intp)
         residuals = self.intervals.residuals(cases, features, self.scale.to_model(values), level)
         return np.clip(values[:, None] + self.scale.scale * residuals, self.scale.least, self.scale.greatest)

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tuner.engine.study import Search
+from tuner.errors import InputError
 from tuner.multiview.arrays import Array
-from tuner.sparse.data import SparseData
+from tuner.sparse.data import FEWEST_ENTRIES, SparseData
 from tuner.sparse.memory import workers_that_fit
 from tuner.sparse.settings import SparseSettings
 
@@ -30,7 +31,7 @@ class Budget(NamedTuple):
     rounds: int  # of the solver, at each strength of a trial's path
     final_gap: float
     fold_sweeps: Sweeps | None = None  # None without the Bayesian model
-    final_sweeps: Sweeps | None = None  # which go on from the last fold's
+    final_sweeps: Sweeps | None = None  # which go on from the first fold's
 
 
 # By model, and by the number of entries from which each holds. In `auto` the convex model starts the sampler
@@ -65,6 +66,10 @@ class Plan:
         n_entries = len(data.entries)
         share = min(_HELD_OUT_SHARE, _MOST_HELD_OUT / n_entries)
         cells, cell_of_entry = np.unique(data.cell_numbers(), return_inverse=True)
+        if len(cells) < FEWEST_ENTRIES:
+            raise InputError(
+                f"{len(cells)} distinct pair(s) are too few to hold any out; at least {FEWEST_ENTRIES} are needed"
+            )
         positions = (np.random.default_rng([self.seed, 1]).permutation(len(cells)) / len(cells))[
             cell_of_entry
         ]

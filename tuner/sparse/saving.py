@@ -20,6 +20,7 @@ from tuner.multiview.arrays import Array
 from tuner.multiview.columns.encoding import Encoding
 from tuner.multiview.columns.kinds import column_from_json
 from tuner.sparse.data import ValueScale
+from tuner.sparse.inputs import as_text
 from tuner.sparse.intervals import Intervals
 from tuner.sparse.members import Member
 from tuner.sparse.model import Axis, Seen, SparseModel
@@ -90,7 +91,7 @@ def save_model(model: SparseModel, path: Path, notes: dict[str, Any]) -> None:
     header, arrays = as_record(model)
     for name in _AXES:
         header[name]["ids"] = [
-            each if isinstance(each, int | float) else str(each) for each in header[name]["ids"]
+            each if isinstance(each, int | float) else as_text(each) for each in header[name]["ids"]
         ]
     write_archive(path, header | {"notes": notes}, arrays)
 

@@ -18,6 +18,7 @@ from tuner.sparse.tags import Tags, find_tags
 
 _VIEW = "table"
 _MOST_FEATURES = 96  # more are reduced to so many principal components
+_MOST_CAUTIONS = 10
 _MOST_CURVED = 8  # numeric columns; so few also get a linear spline each
 _KNOTS = (0.1, 0.3, 0.55, 0.8)  # quantiles
 _FARTHEST = 4.0  # deviations
@@ -59,7 +60,7 @@ class Describer:
             columns.append(recognise(profile, table.kinds.get(name)))
         if not tags and not any(column.width for column in columns):
             raise InputError(
-                f"the {side} table has nothing to learn from: every column is empty, constant or text"
+                f"the {side} table has nothing to learn from: every column is empty, constant, text or dates"
             )
 
         plain = cls(Encoding(columns), tags, nothing, nothing, nothing, nothing, nothing, np.empty((0, 0)))
@@ -123,6 +124,14 @@ class Describer:
             Entries.of(matrix[:, ~is_number], loss="logistic"),
         )
         return [view for view in views if len(view.values)]
+
+    def cautions(self, frame: pd.DataFrame) -> list[str]:
+        """Of rows that were not fitted: values far out of range, and unknown labels."""
+        frame = frame.rename(columns=str)
+        found = (
+            (column.name, column.caution_for_new(frame[column.name])) for column in self.encoding.modelled
+        )
+        return [f"column {name!r}: {caution}" for name, caution in found if caution][:_MOST_CAUTIONS]
 
     def kinds(self) -> dict[str, int]:
         own = self.encoding.kinds().get(_VIEW, {})

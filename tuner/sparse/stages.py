@@ -11,12 +11,13 @@ from solvers.factored.factors import Factors
 from solvers.factored.problem import Problem
 from tuner.multiview.arrays import Array
 from tuner.runtime.system import return_freed_memory
-from tuner.sparse.convex import ConvexSearch
+from tuner.sparse.convex import ConvexFit, ConvexSearch
 from tuner.sparse.data import SparseData, Triples
 from tuner.sparse.gibbs import Sampler
 from tuner.sparse.held_out import FoldFit, blend_weights, counts_and_noise
 from tuner.sparse.members import Member, products, weighted
 from tuner.sparse.plan import Budget, Plan, Sweeps
+from tuner.sparse.unseen import prior_ridges
 
 _FINAL_ROUNDS = 100
 _HUBER_MEDIANS = 3.0  # of the absolute residuals, which is two deviations of a normal one
@@ -41,7 +42,7 @@ class FoldModels:
             data.entries[mask],
         )
         search.descend(convex)
-        members = {"intercepts": [convex.intercepts], "convex": [convex.member()]}
+        members = {"intercepts": [convex.intercepts], "convex": [_as_member(convex, data, search)]}
         facts, factors, huber, sampler = convex.facts(), convex.descent.factors, convex.huber, None
         del convex  # frees its copy of the entries
         if sweeps := plan.budget.fold_sweeps:
@@ -87,7 +88,7 @@ class Blend:
                 FoldFit(
                     self.data,
                     members,
-                    entries[fold.mask],
+                    fold.mask,
                     counts_and_noise(self.data, members, entries[~fold.mask]),
                 )
             )
@@ -110,12 +111,18 @@ class Blend:
             # λ must outweigh the spectral norm of the noise, which grows with the root of the number of entries.
             penalty = facts["penalty"] / math.sqrt(1 - fold.mask.mean())
             convex.solve(penalty, budget._replace(rounds=_FINAL_ROUNDS), certify=True, gap=budget.final_gap)
-            models["convex"], facts = [convex.member()], convex.facts()
+            models["convex"], facts = [_as_member(convex, data, search)], convex.facts()
             del convex
         if fold.sampler and budget.final_sweeps and self.weights["bayesian"]:
             problem = data.problem(data.entries, with_side_tables=False)
             models["bayesian"] = fold.sampler.run(problem, budget.final_sweeps, "sampling")
         return _blended(models, self.weights), facts
+
+
+def _as_member(convex: ConvexFit, data: SparseData, search: ConvexSearch) -> Member:
+    """Its own penalties suit IDs with as many entries as the fitted ones, so a new ID gets a prior of its own."""
+    factors = convex.member().factors
+    return Member(factors, prior_ridges(factors, data, noise_variance=max(search.best.value or 0, 1e-6)))
 
 
 def _blended(models: dict[str, list[Member]], weights: dict[str, float]) -> list[Member]:

@@ -14,12 +14,13 @@ from tuner.sparse.data import SparseData, ValueScale
 from tuner.sparse.factor_tables import Decomposition
 from tuner.sparse.held_out import FoldFit
 from tuner.sparse.inputs import SIDES, SideTable
-from tuner.sparse.intervals import DESCRIBED, SEEN, Intervals
+from tuner.sparse.intervals import DESCRIBED, SEEN, Intervals, case_of
 from tuner.sparse.model import SparseModel
 from tuner.sparse.plan import Plan
 from tuner.sparse.stages import Blend
 
 _COUNT_EDGES, _FEWEST_IN_A_BIN = (1, 3, 10, 30, 100, 300, 1000, 10_000), 150
+_SKEWED = 3.0
 _CROSS_FITS = 4
 _MOST_POINTS, _SHOWN_FACTORS, _SHOWN_IDS, _WELL_KNOWN = 1500, 8, 5, 200
 
@@ -53,7 +54,7 @@ def held_out_errors(
             }
             for own in bins
         ]
-        case = cases[3 * SEEN + DESCRIBED if side else 3 * DESCRIBED + SEEN]
+        case = cases[case_of(SEEN, DESCRIBED) if side else case_of(DESCRIBED, SEEN)]
         baseline = scale.residuals(targets, blend.intercepts_of(1 - side))
         unseen[name] = {"rmse": rmse(case.values), "intercepts_rmse": rmse(baseline)}
         unseen[name] |= {"coverage": coverage(_cross_fitted(case, scale)[0])}  # type: ignore[dict-item]
@@ -131,8 +132,12 @@ def facts(
                 )
             if unused := side.describer.unused():
                 warnings.append(
-                    f"the {name} table's columns of text, or of one value, are not used: {listing(unused)}"
+                    f"the {name} table's columns of text, dates or one value are not used: {listing(unused)}"
                 )
+    if data.scale.least >= 0 and not data.scale.is_binary and np.mean(data.entries.targets**3) > _SKEWED:
+        warnings.append(
+            "the values have a long upper tail, and are modelled as they are; their logs may fit far better"
+        )
     if model.name == "convex" and not convex["converged"]:
         cause = (
             f"its rank reached the limit of {plan.budget.max_rank}"

@@ -1,5 +1,6 @@
 """The factors of IDs that were not fitted: from their side table alone, or from a few entries besides."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -8,6 +9,7 @@ import numpy as np
 from solvers.factored import simd
 from solvers.factored.lines import Lines
 from tuner.multiview.arrays import Array, strips
+from tuner.sparse.data import SparseData
 from tuner.sparse.gibbs_kernel import sample_factors
 from tuner.sparse.members import Member
 
@@ -15,6 +17,7 @@ from tuner.sparse.members import Member
 # belong to IDs that turn out popular, but those are few.
 SETTINGS = [(power, ridge) for power in (0.5, 1.0) for ridge in (3.0, 15.0, 75.0, 400.0)]
 
+_MOST_IDS = 20_000  # for the covariance of the factors
 _STRIP_CELLS = 1_000_000
 _BOUNDS, _PASSES = 8, 12  # how often the loss's bound is renewed, and the passes over the factors under each
 
@@ -56,6 +59,21 @@ class ColdStart:
 def typical_factors(factors: Array, counts: Array) -> Array:
     """Of an ID of which nothing is known: the mean over all entries."""
     return (counts / counts.sum()).astype(np.float32) @ factors
+
+
+def prior_ridges(factors: Sequence[Array], data: SparseData, noise_variance: float) -> tuple[Array, ...]:
+    """For `Member.ridges`, by empirical Bayes: from what each side table leaves of the fitted factors."""
+    ridges = []
+    for index, (own, side) in enumerate(zip(factors, data.sides, strict=True)):
+        some = slice(None, None, 1 + len(own) // _MOST_IDS)
+        left, features = (each[some] - each[some].mean(axis=0, dtype=float) for each in (own, side.features))
+        # A ridge as large as the number of features keeps a wide table from explaining everything.
+        gram = features.T @ features + features.shape[1] * np.eye(features.shape[1])
+        left -= features @ np.linalg.solve(gram, features.T @ left)
+        ridge = np.linalg.inv((left.T @ left + np.eye(left.shape[1])) / len(left))
+        ridge[1 - index], ridge[:, 1 - index] = 0, 0
+        ridges.append(simd.padded(ridge * (1 if data.scale.is_binary else noise_variance)))
+    return tuple(ridges)
 
 
 def fold_in(member: Member, side: int, lines: Lines, loss: Array) -> None:

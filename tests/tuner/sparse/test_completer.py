@@ -111,6 +111,33 @@ def test_new_rows_are_learned_from_a_few_entries(fitted):
     )
 
 
+@pytest.mark.parametrize("name", ["auto", "convex"])
+def test_intervals_cover_for_new_rows_with_far_fewer_entries_than_the_fitted_ones(name):
+    rng = np.random.default_rng(0)
+    table = rng.normal(size=(600, 3)) @ rng.normal(size=(3, 40)) + 0.1 * rng.normal(size=(600, 40))
+    pairs = np.argwhere(rng.random((300, 40)) < 0.7)
+    model = quick(name).fit(pairs, table[tuple(pairs.T)])
+    for count in (1, 3, 10):
+        order = rng.random((300, 40)).argsort(axis=1)
+        given, asked = (np.argwhere(mask) + np.array([300, 0]) for mask in (order < count, order >= count))
+        lower, upper = model.extend(given, table[tuple(given.T)]).predict_interval(asked).T
+        assert np.mean((lower <= table[tuple(asked.T)]) & (table[tuple(asked.T)] <= upper)) > 0.8
+
+
+def test_new_rows_of_a_side_table_in_other_units_are_named(fitted):
+    with pytest.warns(UserWarning, match="column 'year'.*are the units the same"):
+        fitted.extend(column_table=ALL.films[:3].rename(index="new {}".format).assign(year=20))
+
+
+def test_a_side_table_may_hold_its_ids_in_a_column_and_its_tags_in_lists():
+    films = SMALL.films.assign(genres=SMALL.films["genres"].str.split("|")).rename_axis("film").reset_index()
+    first, second = (
+        quick("convex").fit(SMALL.pairs, SMALL.values, column_table=each)
+        for each in (films[::-1], SMALL.films)
+    )
+    assert_array_equal(first.predict(SMALL.pairs), second.predict(SMALL.pairs))
+
+
 def test_top_gives_the_best_unseen_columns(fitted):
     user = TRAIN.pairs["user"].value_counts().index[0]
     unseen = ALL.films.index.difference(TRAIN.pairs["film"][TRAIN.pairs["user"] == user])
@@ -134,6 +161,7 @@ def test_ids_match_by_name_and_text_in_any_container(fitted):
     expected = fitted.predict(pairs)
     for given in [
         pairs[["film", "user"]],
+        pairs[["film", "user"]].to_dict("list"),
         pairs.astype(str),
         pairs.astype({"user": float}),
         pl.from_pandas(pairs),
@@ -141,6 +169,9 @@ def test_ids_match_by_name_and_text_in_any_container(fitted):
         pairs.to_numpy().tolist(),
     ]:
         assert_array_equal(fitted.predict(given), expected)
+    user, film = pairs.iloc[0]
+    mixed = fitted.extend([("Ann", film)], [50]).predict([(user, film), (str(user), film), ("Ann", film)])
+    assert mixed[0] == mixed[1] == expected[0]
     assert fitted.predict([]).shape == (0,)
 
 
@@ -240,6 +271,7 @@ def test_a_model_of_format_version_1_predicts_as_it_did_and_its_keys_are_documen
         ({"pairs": SMALL.pairs.assign(third=1)}, "two columns"),
         ({"pairs": SMALL.pairs.mask(SMALL.pairs == "f3")}, "no column ID"),
         ({"pairs": SMALL.pairs[:20], "values": SMALL.values[:20]}, "too few"),
+        ({"pairs": [(1, 2)] * 2500}, "1 distinct pair"),
         ({"row_table": SMALL.films}, "no ID of the row table"),
         ({"column_table": pd.concat([SMALL.films] * 2)}, "several rows"),
         ({"column_table": SMALL.films.to_numpy()}, "indexed by ID"),

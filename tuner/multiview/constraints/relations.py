@@ -10,6 +10,7 @@ from tuner.multiview.columns.cells import Cells, chunks_where
 from tuner.multiview.uncertainty.forecast import Forecast
 
 _ROUNDS = 3  # a cell that leaves its domain is held at the bound, and the others take up the rest
+_HARDLY_NARROWED = 0.7  # of the deviation
 _NOISE = stats.t(10)  # of a relation; a little wider than normal, since its size comes from few rows
 
 
@@ -72,7 +73,14 @@ class _Conditioned:
         )
         left = np.divide(after, before, out=np.ones_like(after), where=before > after)
         offsets = left**2 * (quantiles[tied] - value) + (1 - left) * after * _NOISE.ppf(levels)
-        quantiles[tied] = self.forecast.values[rows, columns, None] + offsets
+        # Many values may lie at the end of a column's range, so a slight shift must not move a bound off it.
+        low, high = self.forecast.encoding.range_of(self.forecast.data, rows, columns)
+        stays = (left > _HARDLY_NARROWED) & (
+            (quantiles[tied] <= low[:, None]) | (quantiles[tied] >= high[:, None])
+        )
+        quantiles[tied] = np.where(
+            stays, quantiles[tied], self.forecast.values[rows, columns, None] + offsets
+        )
         return quantiles
 
     def adjust_draw(self, values: Array, random: np.random.Generator) -> None:
