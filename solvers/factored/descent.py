@@ -62,10 +62,8 @@ class Descent:
             for _ in range(_SWEEPS):
                 self._sweep(blocks)
             self.factors = self.factors.balanced(views, self._weights, max_rank)
-            gradient, trace_penalty = (
-                self._gradient(),
-                sum(each.penalty * self.factors.values[each.view].sum() for each in blocks),
-            )
+            gradient = self._gradient()
+            trace_penalty = sum(each.penalty * self.factors.values[each.view].sum() for each in blocks)
             objective = float(gradient.loss + trace_penalty + self._intercept_penalty())
             new, scale = self._look_around(gradient, blocks, max_rank)
             is_full = any(self.factors.rank(view) >= max_rank for view in views)
@@ -153,10 +151,8 @@ class Descent:
             new[block.view] = self.factors.rows[:, :0], self.factors.columns[:, :0]
             if room or block.view not in self._outside_norms:
                 left, values, right = gradient.outside(block, *self._probes_of(block))
-                self._probes[block.view], self._outside_norms[block.view] = (
-                    right[:, : len(values)],
-                    values.max(initial=0),
-                )
+                self._probes[block.view] = right[:, : len(values)]
+                self._outside_norms[block.view] = values.max(initial=0)
                 count = min(np.count_nonzero(values > block.penalty), room)
                 new[block.view] = left[:, :count], right[:, :count]
             scale = min(scale, block.penalty / max(norm, self._outside_norms[block.view], block.penalty))

@@ -92,11 +92,9 @@ def update_factors(
     A factor's ridge is line_weight · penalty + ridge, with a row of those for each view. It stays as it is where
     that is zero.
     """
-    width, work, multiples = (
-        own.shape[1],
-        np.empty((6, own.shape[1]), np.float32),
-        np.empty(_TILE, np.float32),
-    )
+    width = own.shape[1]
+    work = np.empty((6, own.shape[1]), np.float32)
+    multiples = np.empty(_TILE, np.float32)
     curvatures = np.empty((starts[first + 1 : end + 1] - starts[first:end]).max(), np.float32)
     for line in range(first, end):
         begin, stop, view = starts[line], starts[line + 1], line_views[line]

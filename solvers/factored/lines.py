@@ -33,10 +33,8 @@ class Lines:
         starts = np.zeros(n_lines + 1, np.int64)
         for lines, _, _ in parts:
             starts[1:] += np.bincount(lines, minlength=n_lines).cumsum()
-        out, places = (
-            tuple(np.empty(starts[-1], dtype) for dtype in (np.int32, np.float32, np.int8)),
-            starts.copy(),
-        )
+        out = tuple(np.empty(starts[-1], dtype) for dtype in (np.int32, np.float32, np.int8))
+        places = starts.copy()
         for view, (lines, indices, values) in enumerate(parts):
             typed = lines.astype(np.int32, copy=False), indices.astype(np.int32, copy=False)
             kernels.sort_by_line(*typed, values.astype(np.float32, copy=False), view, places, out)

@@ -132,9 +132,8 @@ def _define(operation: Any, instruction: str) -> None:
 
     @lower_builtin(operation, _Vector, _Vector)
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return getattr(builder, instruction)(
-            *arguments, flags=("contract",)
-        )  # lets a·b + c be one instruction
+        # Lets a·b + c be one instruction.
+        return getattr(builder, instruction)(*arguments, flags=("contract",))
 
 
 for _operation, _instruction in [

@@ -113,10 +113,8 @@ class FactoredSolver:
             raise ValueError(f"count_power must be from 0 to 1, not {count_power!r}")
         sides = ([_as_entries(each) for each in tables] for tables in (row_tables, column_tables))
         problem = Problem.of(_as_entries(table), *sides)
-        self._descent, self._settings = (
-            Descent(problem, intercepts, count_power),
-            (problem, intercepts, count_power),
-        )
+        self._descent = Descent(problem, intercepts, count_power)
+        self._settings = (problem, intercepts, count_power)
 
     @property
     def zero_threshold(self) -> float:

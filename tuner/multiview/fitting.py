@@ -55,21 +55,17 @@ def fit_views(frames: Frames, encoding: Encoding, settings: FitSettings) -> Fit:
         # Choose everything on held-out cells, without the test cells.
         split = plan.splitter.split(data)
         tuning_encoding = _encoding_for_tuning(encoding, data, split, plan, settings)
-        sample_weight = hole_weights(split.sample, ~data.observed[split.rows])
-        folds = plan.splitter.folds(
-            tuning_encoding.to_model(split.sample), sample_weight if plan.extras else None
-        )
+        weights = hole_weights(split.sample, ~data.observed[split.rows])
+        folds = plan.splitter.folds(tuning_encoding.to_model(split.sample), weights if plan.extras else None)
         tuned = tune(plan, folds, fingerprint(digests, tuning_encoding, split, folds, settings))
-        output, held_out = fit_output(
-            tuned, tuning_encoding, split.sample, sample_weight, finds_relations=plan.extras
-        )
-        summary = tuning_facts(plan, tuned, errors_by_view(split.sample, held_out), sample_weight)
+        output, held_out = fit_output(tuned, tuning_encoding, split.sample, weights, plan.extras)
+        summary = tuning_facts(plan, tuned, errors_by_view(split.sample, held_out), weights)
         held_out = held_out.in_rows(np.arange(len(data.values))[split.rows])
 
         if split.test_mask.any():
             model = Model(settings.model, tuned.refit(tuning_encoding.to_model(split.known))[0], output)
-            summary["test"] = errors_by_view(data, predict_test_cells(model, data, split, sample_weight))
-        del split  # frees its copies of the data
+            summary["test"] = errors_by_view(data, predict_test_cells(model, data, split, weights))
+        del split, folds  # frees their copies of the data
 
         # Refit on every cell.
         encoding = encoding.modelled_like(tuning_encoding)

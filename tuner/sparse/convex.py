@@ -49,9 +49,8 @@ class ConvexFit:
         self.descent = Descent(problem, ridges, params["count_power"])
         own, *others = self.descent.zero_thresholds(list(range(len(problem.losses))))
         self.threshold, self.penalty, self.progress = max(own, 1e-6), own, Progress(math.nan, math.nan, 0)
-        self.intercepts = (
-            self.member()
-        )  # finding the thresholds has fitted them; a solve leaves these arrays alone
+        # Finding the thresholds has fitted them; a solve leaves these arrays alone.
+        self.intercepts = self.member()
         if others:
             pairs = zip(view_sides, others, strict=True)
             weights = [

@@ -28,11 +28,9 @@ class Sampler:
     """It keeps its state between runs, so that a run on all entries goes on from one on a fold."""
 
     def __init__(self, data: SparseData, start: Member, width: int, huber: float | None, seed: int) -> None:
-        self._data, self._loss, self._random = (
-            data,
-            data.scale.loss_table(huber),
-            np.random.default_rng([seed, 2]),
-        )
+        self._data = data
+        self._loss = data.scale.loss_table(huber)
+        self._random = np.random.default_rng([seed, 2])
         self._factors = [simd.zeros(length, width) for length in data.shape]
         for own, given in zip(self._factors, start.factors, strict=True):
             own[:, : given.shape[1]] = given[:, :width]

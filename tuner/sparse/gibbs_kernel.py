@@ -70,16 +70,12 @@ def sample_factors(
     each line's weighted sum of squared residuals, from before the draw.
     """
     width = own.shape[1]
-    gram, tile, force = (
-        np.empty((width, width), np.float32),
-        np.empty((_TILE, width), np.float32),
-        np.empty((1, width), np.float32),
-    )
-    pulls, gains, noises = (
-        np.empty(_TILE, np.float32),
-        np.empty(width, np.float32),
-        np.empty(width, np.float32),
-    )
+    gram = np.empty((width, width), np.float32)
+    tile = np.empty((_TILE, width), np.float32)
+    force = np.empty((1, width), np.float32)
+    pulls = np.empty(_TILE, np.float32)
+    gains = np.empty(width, np.float32)
+    noises = np.empty(width, np.float32)
     spread = np.float32(np.sqrt(temperature * relaxation * (2 - relaxation)))
     for line in range(first, end):
         for k in range(0, width, LANES):

@@ -14,7 +14,7 @@ from tuner.multiview.uncertainty.residuals import Residuals
 from tuner.sparse.data import SparseData, Triples, ValueScale
 from tuner.sparse.intervals import MOST_FOLDED, STATES, noise_of, scale_features
 from tuner.sparse.members import Member, products, with_factors
-from tuner.sparse.unseen import SETTINGS, ColdStart, fold_in, typical_factors
+from tuner.sparse.unseen import SETTINGS, ColdStart, Setting, fold_in, typical_factors
 
 _WORTH_A_MEMBER = 1e-3  # of the loss; for less, a model is not worth its refit and its size
 _MOST_ENTRIES = 15_000  # of a fold, for the cases of unseen IDs
@@ -37,10 +37,8 @@ def blend_weights(predictions: dict[str, Array], targets: Array, scale: ValueSca
         )
         return found.fun, found.x * used
 
-    (together, all_weights), (alone, last_weights) = (
-        fitted(np.ones(inputs.shape[1])),
-        fitted(np.eye(inputs.shape[1])[-1]),
-    )
+    together, all_weights = fitted(np.ones(inputs.shape[1]))
+    alone, last_weights = fitted(np.eye(inputs.shape[1])[-1])
     weights = all_weights if together < alone - _WORTH_A_MEMBER - 2 / len(targets) else last_weights
     return dict(zip(predictions, weights.tolist(), strict=True))
 
@@ -80,7 +78,7 @@ class FoldFit:
         """The held-out entries that stand in for those of IDs which were not fitted."""
         return self.held_out[np.random.default_rng(0).permutation(len(self.held_out))[:_MOST_ENTRIES]]
 
-    def cold_start(self, side: int, setting: tuple[float, float]) -> ColdStart:
+    def cold_start(self, side: int, setting: Setting) -> ColdStart:
         own = self.data.sides[side]
         return ColdStart.of(own.features, self.lines[side].counts * own.is_described, setting)
 
@@ -93,11 +91,9 @@ class FoldFit:
 
     def _few_entries(self, side: int, ids: Array) -> Lines:
         """For each of these sorted IDs, from one to `MOST_FOLDED` of its training entries."""
-        random, entries, chances = (
-            np.random.default_rng(side),
-            self.data.entries,
-            np.zeros(self.data.shape[side]),
-        )
+        random = np.random.default_rng(side)
+        entries = self.data.entries
+        chances = np.zeros(self.data.shape[side])
         chances[ids] = MOST_FOLDED ** random.random(len(ids)) / np.maximum(self.lines[side].counts[ids], 1)
         places = np.flatnonzero((chances > 0)[entries.pairs[side]] & ~self.mask)
         kept = entries[places[random.random(len(places)) < chances[entries.pairs[side][places]]]]
@@ -105,7 +101,7 @@ class FoldFit:
             len(ids), [(np.searchsorted(ids, kept.pairs[side]), kept.pairs[1 - side], kept.targets)]
         )
 
-    def residuals(self, settings: list[tuple[float, float]]) -> list[Residuals]:
+    def residuals(self, settings: list[Setting]) -> list[Residuals]:
         """For each case: of held-out entries, predicted as if so little were known of their row and column."""
         distinct = [np.unique(ids, return_inverse=True) for ids in self.sample.pairs]
         few = [self._few_entries(side, ids) for side, (ids, _) in enumerate(distinct)]
@@ -151,11 +147,11 @@ class FoldFit:
         )
 
 
-def choose_cold_start(fit: FoldFit, side: int) -> tuple[float, float]:
+def choose_cold_start(fit: FoldFit, side: int) -> Setting:
     """The setting under which that side's table best predicts held-out entries, without their ID's own."""
     ids, others = fit.sample.pairs[side], fit.sample.pairs[1 - side]
 
-    def loss(setting: tuple[float, float]) -> float:
+    def loss(setting: Setting) -> float:
         cold, predicted = fit.cold_start(side, setting), np.zeros(len(ids))
         for member in fit.members:
             own = fit.described(member, side, ids, cold)
@@ -165,7 +161,7 @@ def choose_cold_start(fit: FoldFit, side: int) -> tuple[float, float]:
     return min(SETTINGS, key=loss) if fit.data.sides[side].describer else SETTINGS[0]
 
 
-def residuals_by_case(fits: list[FoldFit], settings: list[tuple[float, float]]) -> list[Residuals]:
+def residuals_by_case(fits: list[FoldFit], settings: list[Setting]) -> list[Residuals]:
     """Of all folds."""
     cases = zip(*(map(vars, fit.residuals(settings)) for fit in fits), strict=True)
     return [

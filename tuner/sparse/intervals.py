@@ -12,9 +12,8 @@ from tuner.multiview.uncertainty.residuals import LEVELS, Residuals, error_scale
 STATES = SEEN, FOLDED, DESCRIBED, UNKNOWN = range(4)
 MOST_FOLDED = 32  # entries, up to which intervals are calibrated for that state, and narrow
 
-_NOMINAL = np.r_[
-    np.linspace(0, 0.75, 6), np.linspace(0.8, 0.98, 10), 0.99, 0.995, 1
-]  # saved models rely on these
+# Saved models rely on these.
+_NOMINAL = np.r_[np.linspace(0, 0.75, 6), np.linspace(0.8, 0.98, 10), 0.99, 0.995, 1]
 _ANCHORS = 6  # predicted values, at each of which the residuals have their own quantiles
 _STEPS = (
     2.5,

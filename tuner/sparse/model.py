@@ -81,10 +81,8 @@ class SparseModel:
 
     def predict(self, rows: Any, columns: Any, level: float | None = INTERVAL_LEVEL) -> Predictions:
         """Without a `level`, the bounds are the values."""
-        (row_places, unknown_rows), (column_places, unknown_columns) = (
-            self._find(0, rows),
-            self._find(1, columns),
-        )
+        row_places, unknown_rows = self._find(0, rows)
+        column_places, unknown_columns = self._find(1, columns)
         if len(row_places) != len(column_places):
             raise InputError(f"there are {len(row_places):,} row IDs but {len(column_places):,} column IDs")
         found = self._predict(row_places, column_places, level)
@@ -93,10 +91,8 @@ class SparseModel:
 
     def top(self, rows: Any, n: int) -> Ranking:
         """Each row's `n` columns with the highest predictions, among those in which it has no entry."""
-        n, ids = (
-            min(whole_number("n", n, 1), len(self.columns.ids)),
-            self.rows.ids if rows is None else pd.Index(rows),
-        )
+        n = min(whole_number("n", n, 1), len(self.columns.ids))
+        ids = self.rows.ids if rows is None else pd.Index(rows)
         places, unknown = self._find(0, ids)
         parts = tracked(strips((len(places), len(self.columns.ids)), _SCORES_AT_ONCE), "ranking")
         best = np.vstack(

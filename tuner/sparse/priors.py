@@ -21,10 +21,8 @@ def pattern_features(problem: Problem, random: np.random.Generator) -> tuple[Arr
     """
     rows, columns = problem.rows.lines, problem.columns.lines
     scales = [(1 / np.sqrt(lines.counts + 1, dtype=np.float32))[:, None] for lines in (rows, columns)]
-    ones, right = (
-        np.ones_like(rows.values),
-        random.standard_normal((len(columns), _PATTERN_FEATURES), np.float32),
-    )
+    ones = np.ones_like(rows.values)
+    right = random.standard_normal((len(columns), _PATTERN_FEATURES), np.float32)
     for _ in range(_POWER_STEPS):
         right = _orthonormal(right)
         left = rows.times(ones, simd.padded(right * np.sqrt(scales[1]))) * scales[0]

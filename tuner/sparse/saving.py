@@ -50,10 +50,8 @@ def as_record(model: SparseModel) -> tuple[dict[str, Any], dict[str, Array]]:
             }
             arrays |= keys_of(f"{name}.table", describer)
         for index, member in enumerate(model.members):
-            arrays[f"{name}.factors.{index}"], arrays[f"{name}.ridge.{index}"] = (
-                member.factors[side],
-                member.ridges[side],
-            )
+            arrays[f"{name}.factors.{index}"] = member.factors[side]
+            arrays[f"{name}.ridge.{index}"] = member.ridges[side]
     return header, arrays
 
 

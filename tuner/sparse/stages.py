@@ -37,10 +37,8 @@ class FoldModels:
 
     @classmethod
     def fit(cls, data: SparseData, mask: Array, search: ConvexSearch, plan: Plan, widths: list[int]) -> Self:
-        convex, held_out = (
-            search.solver(data.problem(data.entries[~mask], with_side_tables=True)),
-            data.entries[mask],
-        )
+        convex = search.solver(data.problem(data.entries[~mask], with_side_tables=True))
+        held_out = data.entries[mask]
         search.descend(convex)
         members = {"intercepts": [convex.intercepts], "convex": [_as_member(convex, data, search)]}
         facts, factors, huber, sampler = convex.facts(), convex.descent.factors, convex.huber, None

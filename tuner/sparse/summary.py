@@ -110,10 +110,8 @@ def facts(
             f"{n_repeated:,} pair(s) have several entries; each is used as an observation of its own"
         )
     if len(wild := data.wild_values):
-        ends, named = (
-            f"{data.scale.least:g} or {data.scale.greatest:g}",
-            listing(map("{:g}".format, np.unique(wild))),
-        )
+        ends = f"{data.scale.least:g} or {data.scale.greatest:g}"
+        named = listing(map("{:g}".format, np.unique(wild)))
         warnings.append(
             f"{len(wild):,} value(s) lie far from all others, and count only as {ends}: {named}. "
             "Remove them if they are codes or errors"

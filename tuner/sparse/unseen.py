@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -13,9 +13,15 @@ from tuner.sparse.data import SparseData
 from tuner.sparse.gibbs_kernel import sample_factors
 from tuner.sparse.members import Member
 
-# (the power of its count that an ID weighs, the ridge in IDs of average weight). Most entries that will be asked for
-# belong to IDs that turn out popular, but those are few.
-SETTINGS = [(power, ridge) for power in (0.5, 1.0) for ridge in (3.0, 15.0, 75.0, 400.0)]
+
+class Setting(NamedTuple):
+    """Of the regression on a side table."""
+
+    count_power: float  # an ID weighs as this power of its count, since most entries belong to popular IDs
+    ridge: float  # in IDs of average weight
+
+
+SETTINGS = [Setting(power, ridge) for power in (0.5, 1.0) for ridge in (3.0, 15.0, 75.0, 400.0)]
 
 _MOST_IDS = 20_000  # for the covariance of the factors
 _STRIP_CELLS = 1_000_000
@@ -31,7 +37,7 @@ class ColdStart:
     inverse: Array  # of the normal equations' matrix
 
     @classmethod
-    def of(cls, features: Array, counts: Array, setting: tuple[float, float]) -> Self:
+    def of(cls, features: Array, counts: Array, setting: Setting) -> Self:
         """IDs whose count is zero have no say."""
         power, ridge = setting
         weights, features = counts**power, np.column_stack([np.ones(len(features), np.float32), features])

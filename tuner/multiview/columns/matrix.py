@@ -158,9 +158,8 @@ class Data:
         def digest(columns: slice) -> str:
             values, content = self.values[:, columns], hashlib.sha256()
             for rows in strips(values.shape):
-                content.update(
-                    np.fmin(values[rows] + 0.0, np.inf).astype("<f8").tobytes()
-                )  # one zero, one NaN
+                # One zero, one NaN.
+                content.update(np.fmin(values[rows] + 0.0, np.inf).astype("<f8").tobytes())
             content.update(self.layout.probabilities[columns].tobytes())
             return f"{values.shape[0]}×{values.shape[1]} #{content.hexdigest()[:12]}"
 

@@ -156,9 +156,8 @@ def _fit(known: Array, target: int, terms: list[int], deviation: Array) -> _Rela
 def _is_near(residuals: Array) -> Array:
     """The inliers. Large residuals count as outliers only if they are few, and the rest are almost zero."""
     sizes = np.abs(residuals)
-    if 2 * np.count_nonzero(sizes**2 > 2 * _EXACT) > len(sizes) * (
-        1 + _MOST_FAR_OFF
-    ):  # too many to be left out
+    # Too many to be left out.
+    if 2 * np.count_nonzero(sizes**2 > 2 * _EXACT) > len(sizes) * (1 + _MOST_FAR_OFF):
         return np.ones(len(sizes), bool)
     near = sizes <= max(_FAR_OFF * np.median(sizes), np.quantile(sizes, 1 - _MOST_FAR_OFF, method="higher"))
     return near if np.mean(sizes[near] ** 2) < _EXACT else np.ones_like(near)

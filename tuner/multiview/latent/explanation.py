@@ -118,9 +118,8 @@ def _described(values: Array, observed: Array, scores: Array, active: Array, lay
             mask = seen[:, part].astype(np.float32)
             slopes[part] = found = _regressed(y[:, part], mask, own, inverse)
             explained += (np.square(found) * (mask.T @ np.square(own))).sum(axis=0)
-            together += np.square(own @ found.T * mask).sum(
-                dtype=float
-            )  # less than their sum, where factors overlap
+            # Less than their sum, where factors overlap.
+            together += np.square(own @ found.T * mask).sum(dtype=float)
         loadings[view, active[:, index]] = slopes
         total = np.einsum("ij,ij->", y, y, dtype=float)
         shares[active[:, index], index] = explained / (explained.sum() + 1e-12) * together / (total + 1e-12)
