@@ -111,7 +111,8 @@ def test_a_fit_of_entries_shows_errors_by_count_the_path_and_the_factors(page, t
     ratings, out = make_ratings()[0].sample(2000, random_state=0), tmp_path / "out"
     ratings.assign(film=ratings.film + HOSTILE).to_csv(tmp_path / "ratings.csv", index=False)
     cli("fit", tmp_path / "ratings.csv", "--entries", NAMES, "--out", out, "--trials", 2, "--jobs", 1)
-    assert opened(page, out) == ["Can I trust the result?", "What is in my data?", "How did the search go?"]
+    headings = ["Can I trust the result?", "What is in my data?", "What did the model find?"]
+    assert opened(page, out) == [*headings, "How did the search go?"]
     for plot in ("Error by row", "Error by column", "Coverage by row", "of Rank", "Singular values"):
         assert page.get_by_alt_text(plot).count() == 1
     assert HOSTILE in page.locator("td.features").first.inner_text()
