@@ -7,7 +7,7 @@ from tuner.errors import InputError
 from tuner.multiview.memory import available_bytes
 from tuner.workers import local_workers
 
-# Peaks as scripts/benchmarks/entries.py measures them, beyond what holding the input takes.
+# Somewhat above the peaks that scripts/benchmarks/entries_speed.py measures, beyond what holding the input takes.
 _FIT_BYTES, _ENTRY_BYTES, _LINE_BYTES, _SIDE_CELL_BYTES = 400 * 2**20, 80, 1500, 40
 _WORKER_ENTRY_BYTES = 15  # the entries themselves are shared
 
