@@ -153,7 +153,7 @@ def _upright_sheets(paths: Sequence[Path], options: ReadOptions, schema: FileSch
         if path.resolve() in [earlier.resolve() for earlier in paths[:index]]:
             raise InputError(f"{path}: given twice")
     sheets = [sheet for path in paths for sheet in read_sheets(path, options)]
-    _check_named_inputs(sheets, options)
+    check_named_inputs(sheets, options)
     sheets = without_codebooks(sheets, options)
     _name_apart(sheets)
     fitted_long = [each.long for each in schema.files if each.long]
@@ -161,7 +161,7 @@ def _upright_sheets(paths: Sequence[Path], options: ReadOptions, schema: FileSch
     return orient(sheets, options, schema)
 
 
-def _check_named_inputs(sheets: list[Sheet], options: ReadOptions) -> None:
+def check_named_inputs(sheets: list[Sheet], options: ReadOptions) -> None:
     for title in options.sheet:
         if not any(title == sheet.part for sheet in sheets):
             raise InputError(f"--sheet {title}: no workbook has a worksheet of that name")

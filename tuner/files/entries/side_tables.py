@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from tuner.errors import InputError
-from tuner.files.dataset import dataset_of
+from tuner.files.dataset import check_named_inputs, dataset_of
 from tuner.files.entries.ids import spelled_as
 from tuner.files.entries.table import choose_sheet, find_names
 from tuner.files.formats.readers import read_sheets
@@ -54,12 +54,7 @@ def open_side_sheet(path: Path, keys: Sequence[str], options: ReadOptions) -> Sh
 def apply_flags(options: ReadOptions, heads: list[Sheet], sides: list[Sheet]) -> list[Spellings]:
     """A flag need only suit one of the files. Returns the spellings of the heads, then of the side sheets."""
     sheets = [*heads, *sides]
-    for title in options.sheet:
-        if not any(title == sheet.part for sheet in sheets):
-            raise InputError(f"--sheet {title}: no workbook has a worksheet of that name")
-    for scope in (item.rpartition("=")[0] for item in options.header_line):
-        if scope and not any(scope in sheet.names for sheet in sheets):
-            raise InputError(f"--header-line {scope}=…: no input has that name")
+    check_named_inputs(sheets, options)
     if sides:
         take_given_keys(sides, options.id_column)
         apply_selections(sides, options)
