@@ -47,6 +47,7 @@ class Fit:
 
 
 def fit_views(frames: Frames, encoding: Encoding, settings: FitSettings) -> Fit:
+    encoding = encoding.using_past_only() if settings.past_only else encoding
     data, low = encoding.encode(frames), low_views(settings.missing, encoding)
     digests, data = data.digests(), data.compact()
     require_memory(data)

@@ -23,6 +23,7 @@ class FitSettings:
     search: Search = field(default_factory=lambda: Search(DEFAULT_OPTIMIZER))
     kinds: Declared = field(default_factory=dict)
     missing: Missing = "random"
+    past_only: bool = False
 
     def __post_init__(self) -> None:
         if self.model not in ["auto", *MODELS]:

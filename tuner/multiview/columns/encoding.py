@@ -14,11 +14,14 @@ from tuner.multiview.arrays import LARGE_CELLS, Array, by_column
 from tuner.multiview.columns.censored import Censored
 from tuner.multiview.columns.column import Column, Place, Profile, Rounding
 from tuner.multiview.columns.domain import Domain
+from tuner.multiview.columns.keys import GroupKey, TimeKey
 from tuner.multiview.columns.kinds import recognise, recognise_numbers
 from tuner.multiview.columns.limits import Limits
 from tuner.multiview.columns.matrix import Data, Layout
 from tuner.multiview.columns.numeric import Numeric
+from tuner.multiview.columns.panel import Panel
 from tuner.multiview.columns.scales import Scale
+from tuner.multiview.columns.wide_series import find_wide_series
 from tuner.views import Frames, samples_of
 
 Declared = Mapping[tuple[str, str], str]  # the kinds that the user gave, by view and column
@@ -74,7 +77,30 @@ class Encoding:
         source = np.repeat(np.arange(len(self.modelled)), [column.width for column in self.modelled])
         view = np.array([names.index(column.view) for column in self.modelled])
         losses = np.array([column.loss for column in self.modelled])
-        return Layout(names, view[source], source, losses[source])
+        series = []
+        for index in range(len(names)):
+            own = [
+                k
+                for k in np.flatnonzero(view[source] == index)
+                if isinstance(self.modelled[source[k]], Numeric)
+            ]
+            series += find_wide_series([self.modelled[source[k]].name for k in own], own)
+        return Layout(names, view[source], source, losses[source], tuple(series))
+
+    @cached_property
+    def group(self) -> GroupKey | None:
+        return next((column for column in self.columns if isinstance(column, GroupKey)), None)
+
+    @cached_property
+    def time(self) -> TimeKey | None:
+        return next((column for column in self.columns if isinstance(column, TimeKey)), None)
+
+    def using_past_only(self) -> "Encoding":
+        if not self.time:
+            raise InputError("to use the past only, name the time: --time COLUMN, or time= in Python")
+        return Encoding(
+            [replace(self.time, past_only=True) if each is self.time else each for each in self.columns]
+        )
 
     @cached_property
     def places(self) -> Array:
@@ -117,7 +143,19 @@ class Encoding:
             row, index = np.argwhere(np.isinf(values))[0]
             column = self.modelled[self.layout.source[index]]
             raise InputError(f"{column.label} holds an infinite value, at sample {samples[row]}")
-        return Data(values, self.layout, limits)
+        return Data(values, self.layout, limits, self._panel(frames))
+
+    def _panel(self, frames: Frames) -> Panel | None:
+        group, time = self.group, self.time
+        if group:
+            codes = group.codes(frames[group.view].iloc[:, group.position])
+        else:
+            codes = np.zeros(len(samples_of(frames)), np.intp)
+        if time:
+            return Panel(
+                codes, time.times(frames[time.view].iloc[:, time.position]), time.are_dates, time.past_only
+            )
+        return Panel(codes) if group else None
 
     def decode(self, frames: Frames, predicted: Array, rounding: Rounding) -> dict[str, pd.DataFrame]:
         """Copies of the frames, with each hole that can be filled taken from the predictions."""
@@ -180,7 +218,8 @@ class Encoding:
         limits = (
             None if data.limits is None else Limits(data.limits.sides, self._on_scales(data.limits.values))
         )
-        return Data(self._on_scales(data.values), data.layout, limits)
+        history = data.history and self.to_model(data.history)
+        return replace(data, values=self._on_scales(data.values), limits=limits, history=history)
 
     def _on_scales(self, matrix: Array) -> Array:
         values = matrix.copy()

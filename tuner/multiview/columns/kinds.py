@@ -10,6 +10,7 @@ from tuner.multiview.columns.column import Column, Profile
 from tuner.multiview.columns.constant import Constant
 from tuner.multiview.columns.count import Count
 from tuner.multiview.columns.empty import Empty
+from tuner.multiview.columns.keys import GroupKey, TimeKey
 from tuner.multiview.columns.numeric import Numeric
 from tuner.multiview.columns.ordinal import Ordinal
 from tuner.multiview.columns.positive import Positive
@@ -32,10 +33,13 @@ KINDS: list[type[Column]] = [
     Positive,
     Numeric,
 ]
+_KEYS: dict[str | None, type[Column]] = {GroupKey.kind: GroupKey, TimeKey.kind: TimeKey}
 
 
 def recognise(profile: Profile, declared: str | None = None) -> Column:
     """Limits make a column censored, and one value leaves nothing to model, whatever its declared kind."""
+    if declared in _KEYS:
+        return _KEYS[declared].declare(profile)
     if declared is not None and len(profile.distinct) > 1:
         kind = declarable(declared)
         if profile.limits is None:
@@ -44,7 +48,7 @@ def recognise(profile: Profile, declared: str | None = None) -> Column:
 
 
 def column_from_json(record: dict[str, Any]) -> Column:
-    return {kind.kind: kind for kind in KINDS}[record["kind"]].from_json(record)
+    return {kind.kind: kind for kind in [*KINDS, *_KEYS.values()]}[record["kind"]].from_json(record)
 
 
 def declarable(name: str) -> type[Column]:

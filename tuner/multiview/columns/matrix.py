@@ -14,6 +14,8 @@ import numpy as np
 from tuner.multiview.arrays import LARGE_CELLS, Array, moments, strips
 from tuner.multiview.columns.cells import Cells
 from tuner.multiview.columns.limits import Limits
+from tuner.multiview.columns.panel import Panel
+from tuner.multiview.columns.wide_series import WideSeries
 
 _LEAST_PROBABILITY = 1e-4  # so that no label is called impossible, and levels can be rescaled to sum to one
 # A column suits float32 if its deviation is between these sizes, and its mean lies within so many deviations of zero.
@@ -37,6 +39,7 @@ class Layout:
     view: Array  # for each matrix column, the index of its view
     source: Array  # for each matrix column, the index of the user's column, counted over all views
     losses: Array  # for each matrix column, the name of its loss
+    wide_series: tuple[WideSeries, ...] = ()
 
     @cached_property
     def probabilities(self) -> Array:
@@ -102,6 +105,8 @@ class Data:
     values: Array  # samples × matrix columns, NaN where missing
     layout: Layout
     limits: Limits | None = None  # of the censored cells, whose `values` are stand-ins or NaN
+    panel: Panel | None = None  # None for independent rows
+    history: "Data | None" = None  # fitted rows that are related to these, and are not to be filled
 
     @cached_property
     def observed(self) -> Array:
@@ -128,11 +133,19 @@ class Data:
         return replace(self, values=self.values.astype(np.float32, copy=False)) if suits.all() else self
 
     def rows(self, chosen: Array | slice) -> "Data":
-        return Data(self.values[chosen], self.layout, None if self.limits is None else self.limits[chosen])
+        limits = None if self.limits is None else self.limits[chosen]
+        return Data(self.values[chosen], self.layout, limits, self.panel and self.panel[chosen], self.history)
+
+    def with_history(self) -> "Data":
+        """These rows, and then those of the history."""
+        if not (self.panel and self.history and self.history.panel):
+            return self
+        values = np.vstack([self.values, self.history.values])
+        return Data(values, self.layout, panel=self.panel.followed_by(self.history.panel))
 
     def columns(self, chosen: Array) -> "Data":
         limits = None if self.limits is None else self.limits[:, chosen]
-        return Data(self.values.take(chosen, axis=1), self.layout.of_columns(chosen), limits)
+        return Data(self.values.take(chosen, axis=1), self.layout.of_columns(chosen), limits, self.panel)
 
     def without(self, cells: Array) -> "Data":
         return replace(self, values=np.where(cells, np.nan, self.values))
