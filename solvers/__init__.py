@@ -14,6 +14,7 @@ from solvers.inputs import Penalties, View
 from solvers.losses import Loss
 from solvers.projection import Projection
 from solvers.solution import Solution
+from solvers.unfoldings import TensorPenalties
 
 __all__ = [
     "ConvergenceWarning",
@@ -25,6 +26,7 @@ __all__ = [
     "Projection",
     "Schedule",
     "Solution",
+    "TensorPenalties",
     "View",
     "solve",
     "zero_thresholds",

@@ -79,6 +79,7 @@ class Admm:
         self._known: Factors | None = {
             b.view: start.block(b.view, b.rows, problem.shape[1]) for b in problem.blocks
         }
+        self._known |= {each.name: start.unfolded(each) for each in problem.unfoldings}
         self._route: Route | None = None
         self._z = start.prediction(problem)
         self._u, self._target = np.empty_like(self._z), np.empty(0)
@@ -114,11 +115,14 @@ class Admm:
 
     def _first_mu(self, gradient: Array) -> float:
         """Penalties far below the all-zero threshold leave a small G, and so call for a small μ."""
-        if not self._problem.blocks:
+        blocks, unfoldings = self._problem.blocks, self._problem.unfoldings
+        if blocks:
+            penalty, matrix = blocks[0].penalty, gradient[blocks[0].rows]
+        elif unfoldings:
+            penalty, matrix = unfoldings[0].penalty, unfoldings[0].unfold(gradient)
+        else:
             return self._curvature
-        block = self._problem.blocks[0]
-        threshold = estimate_norm(gradient[block.rows], gradient[block.rows, :0])
-        return self._curvature * block.penalty / max(threshold, block.penalty)
+        return self._curvature * penalty / max(estimate_norm(matrix, matrix[:, :0]), penalty)
 
     def _adapt_mu(self, slow: bool) -> None:
         """Balance the sizes of G and Z, which makes μ free of the data's units; stay below the curvature.

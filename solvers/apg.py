@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from solvers.arrays import Array, inner
-from solvers.iterate import Iterate
+from solvers.iterate import Factors, Iterate
 from solvers.problem import Problem
 from solvers.thresholding import Thresholder
 
@@ -28,7 +28,9 @@ class Apg:
 
     def __init__(self, problem: Problem, start: Iterate, tol: float) -> None:
         self._problem = problem
-        self._factors = {b.view: start.block(b.view, b.rows, problem.shape[1]) for b in problem.blocks}
+        self._factors: Factors = {
+            b.view: start.block(b.view, b.rows, problem.shape[1]) for b in problem.blocks
+        }
         self._thresholders = {
             view: Thresholder.starting_at(part, tol) for view, part in self._factors.items()
         }

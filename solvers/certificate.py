@@ -1,7 +1,8 @@
 """The duality gap.
 
 G is dual feasible when it is zero on missing cells, ‖G‖₂ ≤ λ₀, ‖Gₖ‖₂ ≤ λₖ, |Gₖ| ≤ αₖ and, with an intercept,
-each feature's entries sum to zero. Then −Σ w·f*(G/w) is at most the optimum.
+each feature's entries sum to zero. Then −Σ w·f*(G/w) is at most the optimum. A block in another arrangement of the
+cells adds the condition ‖G‖₂ ≤ λ for G in that arrangement.
 """
 
 from dataclasses import dataclass
@@ -42,6 +43,8 @@ def _bounds(problem: Problem, iterate: Iterate, floor: float, slack: float | Non
     factors = [iterate.block(block.view, block.rows, problem.shape[1]) for block in problem.blocks]
     for block, part in zip(problem.blocks, factors, strict=True):
         objective += block.penalty * part.astype(problem.dtype).trace_norm()
+    for each in problem.unfoldings:
+        objective += each.penalty * iterate.unfolded(each).astype(problem.dtype).trace_norm()
 
     if iterate.dual is None:
         problem.gradient(dual, out=dual)
@@ -57,6 +60,10 @@ def _bounds(problem: Problem, iterate: Iterate, floor: float, slack: float | Non
         for start in range(0, len(dual), step):
             _balance_signs(dual[start : start + step])
     _shrink_to_penalties(dual, problem.blocks, [part.left for part in factors], slack)
+    for each in problem.unfoldings:
+        matrix, hint = each.unfold(dual), iterate.unfolded(each).left
+        size = estimate_norm(matrix, hint) if slack is None else bound_norm(matrix, hint, slack)
+        dual *= each.penalty / max(size, each.penalty)
 
     lower = -sum(_conjugate(segment, *cells) for segment, cells in problem.chunks(dual))
     return Bounds(objective, max(objective - lower, 0.0) / max(abs(objective), floor))

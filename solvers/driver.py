@@ -12,10 +12,11 @@ from solvers import certificate
 from solvers.admm import Admm, Schedule
 from solvers.apg import Apg
 from solvers.inputs import Penalties, View, require_positive
-from solvers.iterate import Algorithm, Iterate, LowRank
+from solvers.iterate import Algorithm, Factors, Iterate, LowRank
 from solvers.problem import Problem
 from solvers.solution import Solution
 from solvers.spectral import DIRECT_SIDE, bound_norm
+from solvers.unfoldings import TensorPenalties
 
 # When to look at the gap, in iterations. These are empirical: looking early wastes the look, and looking
 # late wastes iterations.
@@ -61,6 +62,7 @@ def solve(
     max_iter: int = 5000,
     warm_start: Solution | None = None,
     schedule: Schedule | None = None,
+    tensor: TensorPenalties | None = None,
 ) -> Solution:
     """Complete several views of the same samples with low-rank shared and specific blocks.
 
@@ -76,6 +78,8 @@ def solve(
         max_iter: The most iterations to take.
         warm_start: A solution to start from, for views of the same shapes and losses.
         schedule: The paper's rule for ADMM's μ, in place of the adaptive one.
+        tensor: For samples that are groups × times: up to two more blocks in the sum, each with the trace
+            norm of another arrangement of the cells. It needs ADMM.
 
     Returns:
         The fitted blocks, with a proven bound on how far their objective is from the optimum.
@@ -83,7 +87,7 @@ def solve(
     Raises:
         ValueError: If an option is invalid, a logistic column holds anything but labels, or the views,
             the penalties and the warm start do not fit together.
-        TypeError: If `views` is not a list of `View`, or `warm_start` is not a `Solution`.
+        TypeError: If `views` is not a list of `View`, or `warm_start` or `tensor` is of another class.
 
     Warns:
         ConvergenceWarning: If the gap is still above `tol` after `max_iter` iterations.
@@ -101,7 +105,9 @@ def solve(
         [1.0, 2.0, 3.0, 4.0]
     """
     _check_options(method, tol, max_iter, schedule)
-    problem = Problem(views, penalties, intercept)
+    if tensor is not None and method != "admm":
+        raise ValueError("a tensor's blocks need method='admm'")
+    problem = Problem(views, penalties, intercept, tensor)
     del views  # the problem has its own copy, and the caller may be done with them
     iterate = _cold_start(problem) if warm_start is None else _warm_start(problem, warm_start)
 
@@ -235,7 +241,8 @@ def _float32_suffices(problem: Problem, tol: float) -> bool:
         return False
     typical = float(np.linalg.norm(problem.targets)) / math.sqrt(min(problem.shape))
     rounding = float(np.finfo(np.float32).eps) * typical * max(weights)
-    return all(rounding < tol * block.penalty < _FLOAT32_LARGEST_PENALTY_ERROR for block in problem.blocks)
+    penalties = [block.penalty for block in problem.blocks] + [each.penalty for each in problem.unfoldings]
+    return all(rounding < tol * penalty < _FLOAT32_LARGEST_PENALTY_ERROR for penalty in penalties)
 
 
 def _cold_start(problem: Problem) -> Iterate:
@@ -250,13 +257,16 @@ def _warm_start(problem: Problem, solution: Solution) -> Iterate:
         rows.tolist() for rows in problem.column_rows
     ]:
         raise ValueError("warm_start must come from views of the same shapes and losses")
+    if len({each.tensor_shape for each in earlier.unfoldings + problem.unfoldings}) > 1:
+        raise ValueError("warm_start must come from a tensor with the same number of groups")
     if not problem.intercept:
         return replace(iterate, intercept=np.zeros(problem.shape[0]))
     if earlier.intercept:
         return iterate
     # Both algorithms rely on centred blocks when there is an intercept.
-    centred = {
+    centred: Factors = {
         view: LowRank(part.left, part.right - part.right.mean(axis=1, keepdims=True))
         for view, part in iterate.factors.items()
+        if not isinstance(view, str)  # an unfolding's factors cannot be centred so
     }
     return Iterate(centred, problem.best_intercept())

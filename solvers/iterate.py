@@ -8,6 +8,7 @@ from numpy.typing import DTypeLike
 
 from solvers.arrays import Array, row_norms
 from solvers.problem import Problem
+from solvers.unfoldings import Unfolding
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class LowRank:
         return float(row_norms(self.left.T) @ row_norms(self.right))
 
 
-Factors = dict[int | None, LowRank]  # by view; None is the shared block
+Factors = dict[int | str | None, LowRank]  # by view, or by an unfolding's name; None is the shared block
 
 
 @dataclass(frozen=True)
@@ -50,15 +51,21 @@ class Iterate:
     def block(self, view: int | None, rows: slice, n_samples: int) -> LowRank:
         return self.factors.get(view) or LowRank.zero(rows.stop - rows.start, n_samples)
 
+    def unfolded(self, unfolding: Unfolding) -> LowRank:
+        return self.factors.get(unfolding.name) or LowRank.zero(*unfolding.shape)
+
     def prediction(self, problem: Problem) -> Array:
-        """All blocks in one product, so that the matrix is written once."""
+        """All ordinary blocks in one product, so that the matrix is written once."""
         lefts, rights = [self.intercept[:, None]], [np.ones((1, problem.shape[1]))]
         for block in problem.blocks:
             if part := self.factors.get(block.view):
                 lefts.append(np.zeros((problem.shape[0], part.rank)))
                 lefts[-1][block.rows] = part.left
                 rights.append(part.right)
-        return np.hstack(lefts, dtype=problem.dtype) @ np.vstack(rights, dtype=problem.dtype)
+        total = np.hstack(lefts, dtype=problem.dtype) @ np.vstack(rights, dtype=problem.dtype)
+        for each in problem.unfoldings:
+            total += each.fold(self.unfolded(each).astype(problem.dtype).dense(), centred=problem.intercept)
+        return total
 
 
 class Algorithm(Protocol):

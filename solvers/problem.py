@@ -18,6 +18,7 @@ from numpy.typing import DTypeLike
 from solvers.arrays import Array, copy_transposed, inner
 from solvers.inputs import Penalties, View, columns_by_loss, per_view
 from solvers.losses import CellLoss, Squared
+from solvers.unfoldings import TensorPenalties, unfoldings_of
 
 CHUNK_CELLS = 32_768  # a chunk and its temporaries stay in the L2 cache
 
@@ -46,7 +47,13 @@ class Block:
 
 
 class Problem:
-    def __init__(self, views: Sequence[View], penalties: Penalties, intercept: bool) -> None:
+    def __init__(
+        self,
+        views: Sequence[View],
+        penalties: Penalties,
+        intercept: bool,
+        tensor: TensorPenalties | None = None,
+    ) -> None:
         _check_views(views)
         self.intercept = intercept
         self.shape = (sum(view._cells.shape[1] for view in views), len(views[0]._cells))
@@ -60,6 +67,7 @@ class Problem:
             self._stack(view)
         self.sparse = per_view("sparse", penalties.sparse, len(views))
         self.blocks = self._live_blocks(penalties)
+        self.unfoldings = unfoldings_of(tensor, *self.shape)
 
     def _stack(self, view: View) -> None:
         index = len(self.view_rows)

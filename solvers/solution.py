@@ -6,15 +6,15 @@ import numpy as np
 
 from solvers.arrays import Array
 from solvers.certificate import Bounds
-from solvers.iterate import Iterate
+from solvers.iterate import Factors, Iterate
 from solvers.problem import Problem
 
 
 class Solution:
     """The fitted blocks, as `solve` returns them. It is not meant to be constructed directly.
 
-    `predictions`, `shared`, `specific` and `sparse` each hold one samples × features array per view, built
-    when first read. A block that the model leaves out is all zeros.
+    `predictions`, `shared`, `specific`, `sparse`, `by_group` and `by_time` each hold one samples × features
+    array per view, built when first read. A block that the model leaves out is all zeros.
 
     Attributes:
         objective: The value of the penalised loss.
@@ -43,7 +43,7 @@ class Solution:
 
     @cached_property
     def predictions(self) -> list[Array]:
-        """Shared + specific + intercept; log-odds in logistic columns. The sparse block is left out."""
+        """The low-rank blocks + intercept; log-odds in logistic columns. The sparse block is left out."""
         return self._split(self._iterate.prediction(self._problem))
 
     @cached_property
@@ -61,17 +61,32 @@ class Solution:
         """Each view's outliers Sₖ: zero in missing cells, and wherever the prediction is near enough."""
         return self._split(self._problem.outliers(self._iterate.prediction(self._problem)))
 
+    @cached_property
+    def by_group(self) -> list[Array]:
+        """Each view's columns of the block that is of low rank as groups × (times and columns)."""
+        return self._split(self._folded("by_group"))
+
+    @cached_property
+    def by_time(self) -> list[Array]:
+        """Each view's columns of the block that is of low rank as times × (groups and columns)."""
+        return self._split(self._folded("by_time"))
+
     @property
     def intercepts(self) -> list[Array]:
         """One value per column of each view."""
-        return self._split(self._iterate.intercept.astype(np.float64))
+        intercept = self._iterate.intercept.astype(np.float64)
+        if self._problem.intercept:  # the iterate's goes with centred blocks
+            for each in self._problem.unfoldings:
+                intercept -= self._folded(each.name).mean(axis=1)
+        return self._split(intercept)
 
     @property
     def factors(self) -> dict[int | None, tuple[Array, Array]]:
         """The low-rank blocks by view, with None for the shared one, each as a pair (left, right).
 
         Left is the columns of all views × rank, and right is rank × samples, so `(left @ right).T` is the
-        block. A block that is left out, or that the penalties alone prove zero, has no entry.
+        block. A block that is left out, or that the penalties alone prove zero, has no entry. Nor have those
+        of `TensorPenalties`.
         """
         problem, blocks = self._problem, {}
         for block in problem.blocks:
@@ -95,8 +110,14 @@ class Solution:
         return self._iterate.factors[view].rank if view in self._iterate.factors else 0
 
     def _dense(self, views: list[int | None]) -> Array:
-        factors = {view: part for view, part in self._iterate.factors.items() if view in views}
+        factors: Factors = {view: part for view, part in self._iterate.factors.items() if view in views}
         return Iterate(factors, np.zeros(self._problem.shape[0])).prediction(self._problem)
+
+    def _folded(self, name: str) -> Array:
+        for each in self._problem.unfoldings:
+            if each.name == name:
+                return each.fold(self._iterate.unfolded(each).astype(np.float64).dense())
+        return np.zeros(self._problem.shape)
 
     def _split(self, stacked: Array) -> list[Array]:
         return [stacked[rows].T for rows in self._problem.column_rows]

@@ -14,6 +14,7 @@ from solvers.problem import Problem
 from solvers.routes.direct import DirectRoute
 from solvers.routes.gram import GramRoute
 from solvers.routes.subspace import SubspaceRoute
+from solvers.routes.tensor import TensorRoute
 
 _DOUBT_WHEN_SLOW = 3
 
@@ -34,6 +35,8 @@ class Route(Protocol):
 
 def cheapest_route(problem: Problem, ranks: list[int], slow: bool = False) -> type[Route]:
     """Compression blurs the last digits, so a solve that needs float64 goes without it."""
+    if problem.unfoldings:  # a core would lose the arrangement of the samples
+        return TensorRoute
     if problem.dtype != np.float32 or not problem.blocks:
         return DirectRoute
     costs: dict[type[Route], float] = {
