@@ -1,6 +1,6 @@
 """The columns that say how rows are related. Only the user declares them, and they come back unchanged."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 from tuner.errors import InputError, listing
 from tuner.multiview.arrays import Array
 from tuner.multiview.columns.column import Column, Profile
-from tuner.views.times import read_times
+from tuner.views.times import TimeFormat
 
 
 class Key(Column):
@@ -37,14 +37,14 @@ class GroupKey(Key):
 
     @classmethod
     def declare(cls, profile: Profile) -> Self:
-        return cls.at(profile.place, labels=tuple(sorted(set(map(_as_text, profile.distinct.tolist())))))
+        return cls.at(profile.place, labels=tuple(sorted(set(map(group_label, profile.distinct.tolist())))))
 
     def codes(self, cells: pd.Series) -> Array:
         """New groups are numbered on from the fitted ones."""
         places, distinct = pd.factorize(cells)
         self._refuse(cells, places < 0, "blank")
         known = {label: code for code, label in enumerate(self.labels)}
-        return np.array([known.setdefault(_as_text(label), len(known)) for label in distinct])[places]
+        return np.array([known.setdefault(group_label(label), len(known)) for label in distinct])[places]
 
     def as_json(self) -> dict[str, Any]:
         return super().as_json() | {"labels": self.labels}
@@ -56,32 +56,41 @@ class GroupKey(Key):
 
 @dataclass(frozen=True)
 class TimeKey(Key):
-    are_dates: bool = False
+    form: TimeFormat = field(default_factory=TimeFormat)
     past_only: bool = False
 
     kind = "time"
 
     @classmethod
     def declare(cls, profile: Profile) -> Self:
-        return cls.at(profile.place, are_dates=read_times(pd.Series(profile.distinct))[1])
+        return cls.at(profile.place, form=TimeFormat.of(pd.Series(profile.distinct, name=profile.place.name)))
+
+    @property
+    def are_dates(self) -> bool:
+        return self.form.are_dates
 
     def times(self, cells: pd.Series) -> Array:
-        times, are_dates = read_times(cells)
-        self._refuse(cells, ~np.isfinite(times), "blank or unreadable")
-        if are_dates != self.are_dates:
+        times = self.form.read(cells)
+        is_unread = np.isnan(times)
+        if is_unread.all() and cells.notna().any():
+            expected = self.form.template or ", ".join(self.form.levels) or self.form.notation
             raise InputError(
-                f"{self.label} was fitted with {'dates' if self.are_dates else 'numbers'}; give it those"
+                f"{self.label} gives each row's time, but cells such as {str(cells.dropna().iloc[0])!r} cannot be "
+                f"read as {expected}. A time is a number, a date, a label such as 'week 3' or an ordered "
+                "category, and new data must spell it as the fitted data did"
             )
+        self._refuse(cells, is_unread, "blank or unreadable")
         return times
 
     def as_json(self) -> dict[str, Any]:
-        return super().as_json() | {"dates": self.are_dates, "past_only": self.past_only}
+        return super().as_json() | {"format": asdict(self.form), "past_only": self.past_only}
 
     @classmethod
     def from_json(cls, record: dict[str, Any]) -> Self:
-        return replace(super().from_json(record), are_dates=record["dates"], past_only=record["past_only"])
+        form = TimeFormat(**record["format"] | {"levels": tuple(record["format"]["levels"])})
+        return replace(super().from_json(record), form=form, past_only=record["past_only"])
 
 
-def _as_text(label: object) -> str:
+def group_label(label: object) -> str:
     """One table may hold as 7 or 7.0 the label that another holds as "7"."""
     return str(int(label)) if isinstance(label, float) and label.is_integer() else str(label)
