@@ -13,7 +13,7 @@ _MOST_PLACES_A_ROW = 10
 
 def tiles(panel: Panel, n_columns: int) -> Iterator[tuple[Array, Grid]]:
     """Sets of rows that hold each row once, with their grids. Too large a grid is halved on its longer side."""
-    waiting = [np.arange(len(panel.groups))]
+    waiting = [np.arange(len(panel.groups))] if len(panel.groups) else []
     while waiting:
         rows = waiting.pop()
         grid = _without_sparse_times(panel[rows].grid)
