@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from tuner.multiview.arrays import Array, moments
+from tuner.multiview.columns.circles import differences
 from tuner.multiview.columns.encoding import Encoding
 from tuner.multiview.columns.matrix import Data
 from tuner.multiview.constraints.relation_search import find_relations, without_harmful
@@ -90,5 +91,10 @@ def _covered(forecast: Forecast, cells: HeldOutCells) -> Array:
     is_number = forecast.data.layout.numbers[cells.columns]
     numbers, covered = cells.subset(is_number), np.zeros(len(cells.rows), bool)
     lower, upper = forecast.bounds(*numbers.index, INTERVAL_LEVEL)
-    covered[is_number] = (lower <= numbers.truth) & (numbers.truth <= upper)
+    layout = forecast.data.layout
+    turns = differences(layout, numbers.columns, numbers.truth, numbers.pick(forecast.values))
+    truth = np.where(
+        layout.on_circle[numbers.columns], forecast.expected(*numbers.index) + turns, numbers.truth
+    )
+    covered[is_number] = (lower <= truth) & (truth <= upper)
     return covered

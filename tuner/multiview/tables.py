@@ -50,17 +50,21 @@ def probability_table(forecast: Forecast, samples: pd.Index, part: slice = slice
 def interval_table(
     forecast: Forecast, samples: pd.Index, level: float, rounded: bool = False, part: slice = slice(None)
 ) -> pd.DataFrame:
-    """If `rounded`, the values are those that files get, such as whole numbers."""
+    """If `rounded`, the values are those that files get, such as whole numbers. An angle's interval is an arc."""
     data, encoding = forecast.data, forecast.encoding
-    rows, columns = _cells_in(forecast.unknown, part, data.layout.numbers)
-    value = forecast.values[rows, columns].astype(np.float64)
+    is_first = np.diff(data.layout.source, prepend=-1) > 0
+    rows, columns = _cells_in(forecast.unknown, part, data.layout.numbers & is_first)
+    value = forecast.expected(rows, columns)
     lower, upper = forecast.bounds(rows, columns, level)
     stepped = np.flatnonzero(encoding.is_discrete[columns] & rounded)
     for index, chosen in by_column(columns[stepped]).items():
         value[stepped[chosen]] = encoding.numeric[index].domain.nearest(value[stepped[chosen]])
     value = forecast.clip(Cells(rows, columns), value)
-    bounds = {"lower": np.minimum(lower, value), "upper": np.maximum(upper, value)}
-    return _cells(encoding, samples, rows, columns, value=value, **bounds)
+    lower, upper = np.minimum(lower, value), np.maximum(upper, value)
+    for index, angle in encoding.angles.items():
+        own = columns == index
+        value[own], lower[own], upper[own] = angle.arc(value[own], lower[own], upper[own], rounded)
+    return _cells(encoding, samples, rows, columns, value=value, lower=lower, upper=upper)
 
 
 def outlier_table(fit: Fit, frames: Frames) -> pd.DataFrame:

@@ -133,7 +133,7 @@ class Column(Place, ABC):
 
     @property
     def matrix_levels(self) -> tuple[Any, ...]:
-        """For each matrix column that it takes: the level whose probability that holds, or None for numbers."""
+        """For each matrix column that it takes: the level whose probability that holds, or None for a lone number."""
         return ()
 
     @property

@@ -11,6 +11,7 @@ import pandas as pd
 
 from tuner.errors import InputError, listing
 from tuner.multiview.arrays import LARGE_CELLS, Array, by_column
+from tuner.multiview.columns.angle import Angle
 from tuner.multiview.columns.censored import Censored
 from tuner.multiview.columns.column import Column, Place, Profile, Rounding
 from tuner.multiview.columns.domain import Domain
@@ -60,6 +61,12 @@ class Encoding:
         return {first: column for first, column in pairs if isinstance(column, Numeric)}
 
     @cached_property
+    def angles(self) -> dict[int, Angle]:
+        """The columns of directions, by their first matrix column."""
+        pairs = zip(self.layout.firsts.tolist(), self.modelled, strict=True)
+        return {first: column for first, column in pairs if isinstance(column, Angle)}
+
+    @cached_property
     def scales(self) -> dict[int, Scale]:
         """Those that are not linear, by their matrix column."""
         return {index: column.scale for index, column in self.numeric.items() if not column.scale.is_linear}
@@ -81,7 +88,7 @@ class Encoding:
         for index in range(len(names)):
             own = [
                 k
-                for k in np.flatnonzero(view[source] == index)
+                for k in np.flatnonzero(view[source] == index).tolist()
                 if isinstance(self.modelled[source[k]], Numeric)
             ]
             series += find_wide_series([self.modelled[source[k]].name for k in own], own)

@@ -3,6 +3,7 @@
 from typing import Any
 
 from tuner.errors import unknown
+from tuner.multiview.columns.angle import Angle
 from tuner.multiview.columns.binary import Binary
 from tuner.multiview.columns.categorical import Categorical
 from tuner.multiview.columns.censored import Censored
@@ -27,6 +28,7 @@ KINDS: list[type[Column]] = [
     Constant,
     Binary,
     Categorical,
+    Angle,
     Ordinal,
     Proportion,
     Count,
@@ -52,7 +54,7 @@ def column_from_json(record: dict[str, Any]) -> Column:
 
 
 def declarable(name: str) -> type[Column]:
-    kinds = {kind.kind: kind for kind in KINDS if issubclass(kind, Numeric | Categorical)}
+    kinds = {kind.kind: kind for kind in KINDS if issubclass(kind, Numeric | Categorical | Angle)}
     del kinds[Censored.kind]  # its cells declare it
     if name not in kinds:
         raise unknown("kind of column", name, kinds)

@@ -50,6 +50,16 @@ class Layout:
         return ~self.probabilities
 
     @cached_property
+    def on_circle(self) -> Array:
+        """The numbers that come in pairs, as the cosine and the sine of a direction; see `circles`."""
+        return self.numbers & (np.bincount(self.source)[self.source] == 2)
+
+    @cached_property
+    def on_line(self) -> Array:
+        """The other numbers. Only they can be low, lie far out, or be sums of others."""
+        return self.numbers & ~self.on_circle
+
+    @cached_property
     def runs_of_probabilities(self) -> list[slice]:
         edges = np.flatnonzero(np.diff(self.probabilities, prepend=False, append=False))
         return [slice(*pair) for pair in edges.reshape(-1, 2).tolist()]
@@ -85,7 +95,11 @@ class Layout:
 
     @cached_property
     def one_hot(self) -> list[slice]:
-        return [span for span in self.spans if span.stop > span.start + 1]
+        return [span for span in self.spans if span.stop > span.start + 1 and self.probabilities[span.start]]
+
+    @cached_property
+    def circles(self) -> list[slice]:
+        return [span for span in self.spans if self.on_circle[span.start]]
 
     def means_by_view(self, values: Array) -> dict[str, float]:
         """Of a number for each matrix column."""

@@ -38,7 +38,7 @@ def find_relations(data: Data, filled: Array, held_out: HeldOutPredictions, fold
     mean, deviation = moments(data.values)
     errors = np.square((held_out.predicted - held_out.cells.truth) / deviation[held_out.cells.columns])
     totals, counts = (np.bincount(held_out.cells.columns, each, len(mean)) for each in (errors, None))
-    numbers = np.flatnonzero(data.layout.numbers)
+    numbers = np.flatnonzero(data.layout.on_line)
     columns = np.sort(
         numbers[np.argsort((totals / np.maximum(counts, 1))[numbers], kind="stable")[:_MOST_COLUMNS]]
     )

@@ -7,6 +7,7 @@ regressions are not, so they are used wherever a column has enough rows for them
 import numpy as np
 
 from tuner.multiview.arrays import Array, moments
+from tuner.multiview.columns.circles import as_pairs
 from tuner.multiview.columns.matrix import Data
 from tuner.multiview.draws.equation import Equation
 from tuner.multiview.uncertainty.forecast import Forecast
@@ -47,6 +48,9 @@ class Chain:
                 moved = np.clip(table[donors, first] + shifts[:, 0], seen.min() - _REACH, seen.max() + _REACH)
                 moved = moved * self._deviation[first] + self._mean[first]
                 values[holes, first] = self._numbers(first, moved, values[donors, first])
+            elif self._encoding.layout.on_circle[first]:
+                cosines, sines = (values[donors, span] + shifts * self._deviation[span]).T
+                values[holes, span] = as_pairs(np.arctan2(sines, cosines))
             else:
                 values[holes, span] = values[donors, span]
             table[holes] = self._table(values[holes])
@@ -55,7 +59,7 @@ class Chain:
         """A donor's label, or whether its number is on a heap; weighted to count for more than a residual."""
         if span.start in self._heaps:
             return _COPIED_WEIGHT * (values[:, span] == self._heaps[span.start])
-        return _COPIED_WEIGHT * values[:, span]
+        return _COPIED_WEIGHT * values[:, span][:, self._encoding.layout.probabilities[span]]
 
     def _numbers(self, index: int, moved: Array, given: Array) -> Array:
         column = self._encoding.numeric[index]

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from tuner.multiview.arrays import Array
+from tuner.multiview.columns.circles import as_pairs
 from tuner.multiview.columns.matrix import Data
 from tuner.multiview.dropout.selection import Selection
 from tuner.multiview.model import Model
@@ -31,6 +32,9 @@ def marginal_draws(
         for start in range(0, len(numbers), _CELLS_AT_ONCE):
             cells = rows[chosen := numbers[start : start + _CELLS_AT_ONCE]], columns[chosen]
             drawn[cells] = forecast.free_quantiles(*cells, levels[cells][:, None])[:, 0]
+        for span in layout.circles:
+            holes = forecast.unknown[:, span.start]
+            drawn[holes, span] = as_pairs(drawn[holes, span.start])
         for span in (span for span in layout.spans if layout.probabilities[span.start]):
             holes = forecast.unknown[:, span.start]
             drawn[holes, span] = _labels(drawn[holes, span], levels[holes, span], random)

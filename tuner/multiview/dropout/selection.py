@@ -146,7 +146,7 @@ def _droppable(data: Data) -> Array:
 
 
 def _place_of(data: Data, view: int) -> tuple[Array, ...]:
-    columns = np.flatnonzero(data.layout.numbers & (data.layout.view == view))
+    columns = np.flatnonzero(data.layout.on_line & (data.layout.view == view))
     return np.ix_(
         np.flatnonzero(~data.lacks_view()[:, view])[: max(_CURVE_CELLS // len(columns), _CURVE_SAMPLES)],
         columns,

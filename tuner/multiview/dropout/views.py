@@ -29,7 +29,7 @@ def low_views(missing: Missing, encoding: Encoding) -> list[int]:
             raise unknown("way of being missing", way, ["random", "low"])
         if view and view not in encoding.by_view:
             raise unknown("view", view, encoding.by_view)
-    with_numbers = {layout.names[view]: view for view in np.unique(layout.view[layout.numbers]).tolist()}
+    with_numbers = {layout.names[view]: view for view in np.unique(layout.view[layout.on_line]).tolist()}
     for view in (view for view, way in by_view.items() if way == "low"):
         if view not in with_numbers and (view or not with_numbers):
             raise InputError(
@@ -45,7 +45,7 @@ def with_common_scales(encoding: Encoding, data: Data, views: list[int]) -> Enco
     scales = dict(encoding.scales)
     least, low, middle, high = (quantiles(data.values, q) for q in (0, 0.05, 0.5, 0.95))
     for view in views:
-        columns = np.flatnonzero(data.layout.numbers & (data.layout.view == view))
+        columns = np.flatnonzero(data.layout.on_line & (data.layout.view == view))
         positive = columns[least[columns] > 0]
         is_raw = (high > _SPANS_MAGNITUDES * low) & (high - middle > 1.5 * (middle - low))
         lie_apart = (
@@ -61,7 +61,7 @@ def with_common_scales(encoding: Encoding, data: Data, views: list[int]) -> Enco
 def holes_against_level(data: Data, view: int) -> tuple[Array, Array]:
     """Each column's median, and its share of holes among the samples that have the view."""
     columns, present = data.layout.slices[view], ~data.lacks_view()[:, view]
-    numbers, seen = data.layout.numbers[columns], data.observed[:, columns].sum(axis=0)
+    numbers, seen = data.layout.on_line[columns], data.observed[:, columns].sum(axis=0)
     return quantiles(data.values[:, columns], 0.5)[numbers], 1 - seen[numbers] / max(present.sum(), 1)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tuner.multiview.arrays import Array, grouped_quantiles, moments
+from tuner.multiview.columns.circles import differences, with_lengths
 from tuner.multiview.uncertainty.intervals import Intervals, scale_features
 from tuner.multiview.uncertainty.residuals import LEVELS, Residuals, error_scale, quantile_tables
 from tuner.multiview.uncertainty.suspects import surprises
@@ -30,22 +31,24 @@ class Calibrator:
         cells, width = folds.cells, folds.data.values.shape[1]
         self._folds, self._deviation = folds, moments(folds.data.values)[1]
         self._inlier_mask = _inlier_mask(folds, predicted)
+        layout = folds.data.layout
+        centres = with_lengths(layout, cells.columns, predicted)
         features = [
             scale_features(folds.training(fold), *own.index, *folds.proxies)
             for fold, own in enumerate(folds.held_out)
         ]
         self._residuals = _CellResiduals(
             cells.columns,
-            (cells.truth - predicted) / self._deviation[cells.columns],
-            predicted,
+            differences(layout, cells.columns, cells.truth, predicted) / self._deviation[cells.columns],
+            centres,
             np.vstack(features),
-            (cells.truth - cells.baseline) / self._deviation[cells.columns],
+            differences(layout, cells.columns, cells.truth, cells.baseline) / self._deviation[cells.columns],
             folds.lacked_view,
             cells.weights_within_columns,
         )
         n_anchors = _MORE_ANCHORS if len(cells.rows) > _CELLS_FOR_MORE * width else _ANCHORS
         levels = (np.arange(n_anchors) + 0.5) / n_anchors
-        self._anchors = grouped_quantiles(cells.columns, predicted, levels, width)[0]
+        self._anchors = grouped_quantiles(cells.columns, centres, levels, width)[0]
 
     def fit(self, used: Array | bool = True) -> Intervals:
         """`used` may mark some of the held-out cells."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from tuner.multiview.arrays import Array
 from tuner.multiview.columns.cells import Cells, chunks_where
+from tuner.multiview.columns.circles import points_at
 from tuner.multiview.columns.encoding import Encoding
 from tuner.multiview.columns.matrix import Data
 from tuner.multiview.dropout.hints import Hints
@@ -74,13 +75,19 @@ class Forecast:
         """Around the expected values, without the constraints."""
         return np.sqrt(np.square(self._slices(cells) - self.values[cells.index][:, None]) @ _CHANCES)
 
+    def expected(self, rows: Array, columns: Array) -> Array:
+        """These cells' values. For a cell on a circle, here and in the quantiles, that is the direction in radians."""
+        values, paired = self.values[rows, columns].astype(np.float64), self.data.layout.on_circle[columns]
+        values[paired] = np.angle(points_at(self.data.layout, self.values, rows[paired], columns[paired]))
+        return values
+
     def bounds(self, rows: Array, columns: Array, level: float) -> tuple[Array, Array]:
         """Of holes that are numbers. They include the expected value, which a long tail could put outside."""
         levels, parts = np.array([1 - level, 1 + level]) / 2, [np.empty((0, 2))]
         for start in range(0, len(rows), _CELLS_AT_ONCE):
             chunk = slice(start, start + _CELLS_AT_ONCE)
             parts.append(self._quantiles(Cells(rows[chunk], columns[chunk]), levels))
-        (lower, upper), values = np.vstack(parts).T, self.values[rows, columns]
+        (lower, upper), values = np.vstack(parts).T, self.expected(rows, columns)
         return np.minimum(lower, values), np.maximum(upper, values)
 
     def _slices(self, cells: Cells) -> Array:
@@ -92,8 +99,12 @@ class Forecast:
     def free_quantiles(self, rows: Array, columns: Array, levels: Array, cautious: bool = True) -> Array:
         """Cells × levels, without the constraints. `levels` is a list for all cells, or one for each."""
         encoding, centres = self.encoding, self.centres[rows, columns]
+        paired = self.data.layout.on_circle[columns]
+        points = points_at(self.data.layout, self.centres, rows[paired], columns[paired])
+        centres[paired] = np.abs(points)
         residuals = self.intervals.residuals(self.data, rows, columns, centres, levels, cautious)
         quantiles = encoding.from_model(columns, centres[:, None] + residuals)
+        quantiles[paired] = np.angle(points)[:, None] + residuals[paired].clip(-np.pi, np.pi)
         if self.hints is None:
             return quantiles
         hinted, hints = self.hints.of_cells(rows, columns, self.values.shape[1])

@@ -13,20 +13,20 @@ _FAR_OUT, _CONTAMINATED = 4.0, 0.02  # robust deviations; a share of the numbers
 
 
 def robust_spreads(data: Data) -> Array:
-    """Each numeric column's deviation, as if it had no outliers. Infinite for labels, which cannot be far off."""
-    if not data.layout.numbers.any():
+    """Each numeric column's deviation, as if it had no outliers. Infinite for labels and directions."""
+    if not data.layout.on_line.any():
         return np.full(len(data.layout.view), np.inf)
     distances = data.values - quantiles(data.values, 0.5).astype(data.values.dtype)
     bulk = quantiles(np.abs(distances, out=distances), _BULK) / _BULK_IN_DEVIATIONS
     deviation = moments(data.values)[1]
     spreads = np.where(bulk > _NO_BULK * deviation, np.maximum(bulk, _LEAST_BULK * deviation), deviation)
-    return np.where(data.layout.numbers, spreads, np.inf)
+    return np.where(data.layout.on_line, spreads, np.inf)
 
 
 def looks_contaminated(data: Data) -> bool:
     """Whether far more numbers lie far out in their columns than a long tail would put there."""
     far = np.abs(data.values - quantiles(data.values, 0.5)) > _FAR_OUT * robust_spreads(data)
-    return bool(far.sum() > _CONTAMINATED * data.observed[:, data.layout.numbers].sum())
+    return bool(far.sum() > _CONTAMINATED * data.observed[:, data.layout.on_line].sum())
 
 
 def set_aside(data: Data, expected: Array, limits: Array) -> Data:

@@ -31,8 +31,8 @@ def surprises(data: Data, expected: Array) -> Array:
         errors = np.abs(data.values.take(columns, axis=1) - expected.take(columns, axis=1))
         return errors, errors / np.maximum(quantiles(errors, _BODY[1]), 1e-12 * spreads[columns])
 
-    for group in (group for group in layout.groups if layout.numbers[group.columns].any()):
-        members = np.flatnonzero(group.columns)
+    for group in (group for group in layout.groups if layout.on_line[group.columns].any()):
+        members = np.flatnonzero(group.columns & layout.on_line)
         parts = [members[strip] for strip in strips((len(members), len(result)), _CELLS_AT_ONCE)]
         pooled, n_cells = _pooled((errors_in(columns)[1] for columns in parts), stride=len(parts))
         if not n_cells:

@@ -6,6 +6,8 @@ from typing import Any, Self
 import numpy as np
 
 from tuner.multiview.arrays import Array, moments
+from tuner.multiview.columns.angle import Angle
+from tuner.multiview.columns.circles import differences
 from tuner.multiview.columns.encoding import Encoding
 from tuner.multiview.columns.matrix import Data, Layout
 from tuner.multiview.validation.folds import HeldOutCells
@@ -40,7 +42,26 @@ def errors_by_column(
     for column, first, own in zip(encoding.modelled, data.layout.firsts.tolist(), figures, strict=True):
         scale = {"scale": encoding.numeric[first].scale.name} if first in encoding.numeric else {}
         report[column.view][column.name] = {"kind": column.kind, **scale, "holes": int(holes[first]), **own}
+    for first, angle in encoding.angles.items():
+        report[angle.view][angle.name] |= {"unit": angle.unit, **_angle_errors(data, held_out, first, angle)}
     return report
+
+
+def _angle_errors(data: Data, held_out: HeldOutPredictions, first: int, angle: Angle) -> dict[str, float]:
+    """The mean size of the turn from the fill to the truth, in the column's unit."""
+    chosen = np.isin(held_out.cells.columns, [first, first + 1])
+    if not chosen.any():
+        return {}
+    cells = held_out.cells.subset(chosen)
+
+    def mean_turn(predicted: Array) -> float:
+        turns = angle.from_radians(differences(data.layout, cells.columns, cells.truth, predicted))
+        return float(np.average(np.abs(turns), weights=cells.sample_weight))
+
+    return {
+        "angle_error": mean_turn(held_out.predicted[chosen]),
+        "baseline_angle_error": mean_turn(cells.baseline),
+    }
 
 
 def beats_the_mean(figures: dict[str, Any]) -> bool:
@@ -54,7 +75,10 @@ def _errors(data: Data, held_out: HeldOutPredictions, part_of: Array) -> list[di
     layout, cells, deviation = data.layout, held_out.cells, moments(data.values)[1]
     report: list[dict[str, float]] = [{} for _ in range(part_of.max() + 1)]
     numbers, labels = layout.numbers[cells.columns], layout.probabilities[cells.columns]
-    label_cells = labels & np.isin(cells.columns, layout.firsts)
+    is_first = np.isin(cells.columns, layout.firsts)
+    label_cells, number_cells = labels & is_first, numbers & is_first
+    for span in layout.circles:  # a direction's error is a distance in the plane
+        deviation[span] = np.linalg.norm(deviation[span])
 
     def add(name: str, chosen: Array, losses: Array, power: float = 1.0, count_as: str | None = None) -> None:
         parts, weights = part_of[cells.columns[chosen]], cells.sample_weight[chosen]
@@ -67,11 +91,12 @@ def _errors(data: Data, held_out: HeldOutPredictions, part_of: Array) -> list[di
 
     for prefix, values in [("", held_out.predicted), ("baseline_", cells.baseline)]:
         squares = np.square((values - cells.truth)[numbers] / deviation[cells.columns[numbers]])
-        add(f"{prefix}rmse", numbers, squares, 0.5, "numeric_cells")
+        squares = np.add.reduceat(squares, np.flatnonzero(is_first[numbers]))
+        add(f"{prefix}rmse", number_cells, squares, 0.5, "numeric_cells")
         wrong = wrong_labels(layout, cells.columns[labels], cells.truth[labels], values[labels])
         add(f"{prefix}label_error", label_cells, wrong, count_as="label_cells")
     if held_out.covered is not None:
-        add("coverage", numbers, held_out.covered[numbers])
+        add("coverage", number_cells, held_out.covered[number_cells])
     return report
 
 
