@@ -11,11 +11,13 @@ from tuner.files.atomic import write_text
 from tuner.multiview.arrays import Array, moments
 from tuner.multiview.columns.labels import Labels
 from tuner.multiview.dropout.views import FEWEST_COLUMNS, holes_against_level
+from tuner.report.series import example_series
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from tuner.multiview.fitting import Fit
+    from tuner.multiview.uncertainty.forecast import Forecast
 
 FORMAT_VERSION = 1
 SUMMARY_VERSION = 1
@@ -35,6 +37,7 @@ def save_evidence(
     outliers: "pd.DataFrame",
     factors: "dict[str, pd.DataFrame]",
     pictures: list[dict[str, str]],
+    forecast: "Forecast",
 ) -> None:
     layout, variance = fit.data.layout, factors["variance"]
     mean, deviation = moments(fit.data.values)
@@ -57,6 +60,7 @@ def save_evidence(
         "groups": _groups(fit, shown),
         "outliers": outliers.head(_TOP_OUTLIERS).astype({"sample": str}).to_dict("records"),
         "pictures": pictures,
+        "series": example_series(forecast),
     }
     write_evidence(out, evidence)
 

@@ -73,11 +73,16 @@ def _fit_part(summary: dict[str, Any], evidence: dict[str, Any]) -> dict[str, An
         "n_columns": len(columns),
         "agreement": agreement[:_MOST_PLOTS],
         "maps": maps,
+        "series": [(_series_caption(each), plots.series(each)) for each in evidence.get("series", [])],
         "samples": plots.samples(evidence["scores"], groups and groups["codes"])
         if evidence["scores"][0]
         else None,
         "legend": list(zip(groups["levels"], GROUP_COLOURS, strict=False)) if groups else [],
     }
+
+
+def _series_caption(series: dict[str, Any]) -> str:
+    return str(series["column"] if series["group"] is None else f"{series['column']}, for {series['group']}")
 
 
 def _columns_worst_first(summary: dict[str, Any]) -> list[dict[str, Any]]:

@@ -1,9 +1,16 @@
 """The plots of a fit."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.ticker import MaxNLocator
 
 from tuner.report.canvas import BLUE, GREY, GROUP_COLOURS, ORANGE, log_axis, new_plot
+from tuner.views.times import as_dates
+
+_TIME_LABELS = {"dates": "", "durations": "hours", "levels": "place among the ordered times"}
 
 
 def predicted_against_true(true: list[float], predicted: list[float]) -> str:
@@ -42,6 +49,33 @@ def holes_against_level(medians: list[float], shares: list[float]) -> str:
         plot.axes.set_ylim(bottom=0)
         if min(medians) > 0 and max(medians) > 30 * min(medians):
             log_axis(plot.axes, "x")
+    return plot.uri
+
+
+def series(shown: dict[str, Any]) -> str:
+    """One of `series.example_series`."""
+    times, values, holes, axis = (
+        np.array(shown["times"]),
+        np.array(shown["values"]),
+        shown["holes"],
+        shown["axis"],
+    )
+    x = as_dates(times).to_numpy() if axis == "dates" else times * (24 if axis == "durations" else 1)
+    is_hole, (lower, upper) = np.isin(range(len(x)), holes), np.array([values, values])
+    lower[holes], upper[holes] = shown["lower"], shown["upper"]
+    size = 14 if len(x) < 50 else 5
+    with new_plot(_TIME_LABELS.get(axis, "time"), "", width=4.6) as plot:
+        axes = plot.axes
+        axes.fill_between(x, lower, upper, is_hole, color=ORANGE, alpha=0.15, linewidth=0)
+        axes.vlines(x[holes], lower[holes], upper[holes], color=ORANGE, alpha=0.35, linewidth=size / 7)
+        axes.plot(x, values, color=GREY, linewidth=0.7, zorder=1)
+        axes.scatter(x, values, s=size, c=np.where(is_hole, ORANGE, BLUE), linewidths=0, zorder=3)
+        if axis == "dates":
+            axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=7))
+            axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+        else:
+            axes.xaxis.set_major_locator(MaxNLocator(6, integer=not (x % 1).any()))
+            axes.ticklabel_format(axis="x", useOffset=False)
     return plot.uri
 
 

@@ -70,6 +70,8 @@ def fit_files(
     for line in [*dataset.notices, dataset.join, *(f"warning: {each}" for each in warnings)]:
         say(line)
     encoding = Encoding.infer(dataset.views, dataset.kinds)
+    if settings.past_only:
+        encoding = encoding.using_past_only()
     for line in _inferences(dataset.views, encoding):
         say(line)
 
@@ -96,7 +98,7 @@ def fit_files(
         write_frame(out / "factors" / f"{name}.csv", table.reset_index(), dataset.dialect)
     files = [source.reading.as_json() for source in dataset.sources]
     save_model(fit.model, out / MODEL_FILE, {"summary": summary, "reading": asdict(reading), "files": files})
-    save_evidence(out, fit, outliers, factors, before_and_after(dataset, completed))
+    save_evidence(out, fit, outliers, factors, before_and_after(dataset, completed), forecast)
     if filling.draws:
         from tuner.multiview.draws.completions import completions
 
@@ -125,8 +127,23 @@ def write_filled(
         ("probabilities.csv", partial(tables.probability_table, forecast, samples)),
         ("intervals.csv", partial(tables.interval_table, forecast, samples, INTERVAL_LEVEL, rounded)),
     ]:
-        write_frames(out / name, map(table, tracked(parts, f"writing {name}")), dataset.dialect)
+        rows = (_of_written_cells(dataset, table(part)) for part in tracked(parts, f"writing {name}"))
+        write_frames(out / name, rows, dataset.dialect)
     return [path.relative_to(out).as_posix() for path in written]
+
+
+def _of_written_cells(dataset: Dataset, table: pd.DataFrame) -> pd.DataFrame:
+    """Without the cells that a group with no rows of its own would have in the other files."""
+    if not dataset.joined.unwritten:
+        return table
+    spread = [
+        name
+        for source in dataset.sources
+        if source.placement.stand_ins
+        for view in source.views
+        for name in dataset.views[view]
+    ]
+    return table[~table["sample"].isin(dataset.joined.unwritten) | table["column"].isin(spread)]
 
 
 def check_output(paths: Sequence[Path], out: Path) -> None:
