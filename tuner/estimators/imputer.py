@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Protocol, Self, TypeAlias, TypeVar
+from typing import Any, Literal, Protocol, Self, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,13 +16,15 @@ from sklearn.utils.validation import check_is_fitted
 
 from tuner.engine.study import Search
 from tuner.errors import InputError, whole_number
-from tuner.estimators.containers.kinds import is_views
-from tuner.estimators.containers.split_table import Groups, SplitTable, column_groups, table_columns
+from tuner.estimators import related
+from tuner.estimators.containers.keyed_views import KeyedViews
+from tuner.estimators.containers.keys import fitted_keys
+from tuner.estimators.containers.split_table import table_columns
 from tuner.estimators.containers.view_list import ViewList
 from tuner.estimators.kinds import declared_kinds
 from tuner.estimators.output import as_configured
 from tuner.estimators.seeds import seed_of
-from tuner.estimators.validation import table_to_fill, table_to_fit
+from tuner.estimators.unpacking import Given, unpack_to_fill, unpack_to_fit
 from tuner.multiview import tables
 from tuner.multiview.arrays import Array
 from tuner.multiview.columns.column import Rounding
@@ -52,6 +54,8 @@ Tables: TypeAlias = Table | Sequence[Table | None] | Mapping[Any, Table | None]
 ColumnGroup: TypeAlias = Sequence[Hashable] | slice | str | int
 SameKind = TypeVar("SameKind", bound=Tables)
 
+_INDEPENDENT_ROWS = {"group": None, "time": None, "past_only": False, "add_times": False}
+
 
 class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """Fills missing cells in several tables about the same samples, and returns the kind that it was given.
@@ -64,8 +68,15 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     Args:
         model: "auto", or one of the paper's convex models: I00, I0R, J00, J0R, JL0 and JLR.
         views: Cuts one table into views: a dict or list of groups of columns, by name or position.
+        group: What says which rows belong together, such as a patient or a school: a column's name or position,
+            a level of a pandas index ("index" if that has no name), or a column of `obs`. It comes back unchanged.
+        time: Likewise, each row's time: numbers, dates, labels such as "week 3", or ordered categories. Views
+            that have group and time are matched on them, and a view with one row a group joins each of its rows.
+        past_only: Predict a cell only from rows up to its own time, as a backtest must.
+        add_times: Also return, after the given rows, one for each time that a group skips. "all" adds those
+            before its first row and after its last too, such as a dropout's visits.
         kinds: Overrides the inferred kind of a column, or of a view's columns, by name or as (view, column):
-            "numeric", "positive", "count", "ordinal", "proportion" or "categorical".
+            "numeric", "positive", "count", "ordinal", "proportion", "angle" or "categorical".
         missing: Why cells are missing: "random", "low" for values that are lost because they are low, or a
             dict of those by view. Cells such as "<0.05" among numbers are censored, whatever this says.
         expected_values: Fill integer-typed columns with expected values too, which makes them float.
@@ -111,6 +122,10 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         model: str = "auto",
         *,
         views: Mapping[str, ColumnGroup] | Sequence[ColumnGroup] | None = None,
+        group: Hashable | None = None,
+        time: Hashable | None = None,
+        past_only: bool = False,
+        add_times: bool | Literal["all"] = False,
         kinds: Mapping[Any, str] | None = None,
         missing: str | Mapping[Any, str] = "random",
         expected_values: bool = False,
@@ -126,6 +141,10 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     ) -> None:
         self.model = model
         self.views = views
+        self.group = group
+        self.time = time
+        self.past_only = past_only
+        self.add_times = add_times
         self.kinds = kinds
         self.missing = missing
         self.expected_values = expected_values
@@ -165,9 +184,16 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         settings = FitSettings(
             self.model, self.folds, self.test_fraction, search=search, missing=self.missing
         )
-        frames = self._unpack(X, fitting=True).frames
-        kinds = declared_kinds(self.kinds, frames)
-        fit = fit_views(frames, _infer_encoding(frames, kinds), replace(settings, kinds=kinds))
+        keys = related.asked_keys(self.group, self.time, self.past_only, self.add_times)
+        unpacked = unpack_to_fit(self, X, self.views, keys, self.add_times)
+        given, frames, self._groups = unpacked.given, unpacked.given.frames, unpacked.groups
+        kinds = {**declared_kinds(self.kinds, frames), **related.declared_keys(given)}
+        encoding = related.with_order_of_times(_infer_encoding(frames, kinds), given)
+        for message in (
+            related.repeat_warnings(given, encoding) if keys else related.panel_hints(unpacked.tables)
+        ):
+            warnings.warn(message, stacklevel=2)
+        fit = fit_views(frames, encoding, replace(settings, kinds=kinds, past_only=bool(self.past_only)))
         samples = samples_of(frames)
         factors = factor_tables(fit, samples)
         self._model, self.summary_, self.outliers_ = (
@@ -226,9 +252,9 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         drawn = completions(self._model, forecast, count, self.summary_["samples"], seed_of(random_state))
         return [self._filled(given, values, "draw") for values in drawn]
 
-    def _filled(self, given: ViewList | SplitTable, values: Array, rounding: Rounding) -> Any:
+    def _filled(self, given: Given, values: Array, rounding: Rounding) -> Any:
         filled = given.restore(self._model.encoding.decode(given.frames, values, rounding))
-        if isinstance(given, ViewList) or self._groups is None:
+        if isinstance(given, ViewList | KeyedViews) or self._groups is None:
             return filled
         names = [column.name for column in table_columns(self._model.encoding, self._groups)]
         return as_configured(self, filled, names)
@@ -241,10 +267,12 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
         Returns:
             The columns sample, view, column, level and probability. A binary column has one row a cell, for
-            its second level.
+            its second level. Group and time follow, as in `intervals`.
         """
         given, forecast = self._predict(X)
-        return tables.probability_table(forecast, samples_of(given.frames))
+        return related.named_cells(
+            tables.probability_table(forecast, pd.RangeIndex(len(forecast.values))), given
+        )
 
     def intervals(self, X: Tables, level: float = INTERVAL_LEVEL) -> pd.DataFrame:
         """An interval for each missing number, calibrated on held-out cells.
@@ -254,7 +282,8 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             level: The share of true values that the intervals should cover.
 
         Returns:
-            A row a cell, with the columns sample, view, column, value, lower and upper.
+            A row a cell, with the columns sample, view, column, value, lower and upper; then group and time,
+            if the model has them. A row that `add_times` added is named as `transform` names it.
 
         Raises:
             InputError: `level` is not between 0 and 1.
@@ -262,7 +291,9 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         if not 0 < level < 1:
             raise InputError(f"level must be between 0 and 1, not {level!r}")
         given, forecast = self._predict(X)
-        return tables.interval_table(forecast, samples_of(given.frames), level)
+        return related.named_cells(
+            tables.interval_table(forecast, pd.RangeIndex(len(forecast.values)), level), given
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model and its summary to a file that later releases open, and that holds no code.
@@ -275,9 +306,14 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """
         check_is_fitted(self)
         names = getattr(self, "feature_names_in_", np.array([])).tolist()
-        save_model(
-            self._model, Path(path), {"summary": self.summary_, "groups": self._groups, "features": names}
-        )
+        notes = {"summary": self.summary_, "groups": self._groups, "features": names}
+        if keys := fitted_keys(self._model.encoding):
+            asked = {role: getattr(self, role) for role in keys}
+            positions = {role: int(key) for role, key in asked.items() if isinstance(key, int | np.integer)}
+            notes["related"] = positions | {
+                "add_times": "all" if self.add_times == "all" else bool(self.add_times)
+            }
+        save_model(self._model, Path(path), notes)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -293,10 +329,13 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             InputError: The file is absent, damaged, or from a later release.
         """
         model, notes = load_model(Path(path))
-        imputer = cls(model.name, views=notes.get("groups"))
+        time = model.encoding.time
+        imputer = cls(model.name, views=notes.get("groups"), past_only=bool(time and time.past_only))
+        names: dict[Any, str] = {role: key.name for role, key in fitted_keys(model.encoding).items()}
+        imputer.set_params(**names | notes.get("related", {}))
         imputer._model, imputer.summary_, imputer._groups = model, notes["summary"], notes.get("groups")
         if imputer._groups:
-            imputer.n_features_in_ = len(model.encoding.columns)
+            imputer.n_features_in_ = len(table_columns(model.encoding, imputer._groups))
         if notes.get("features"):
             imputer.feature_names_in_ = np.array(notes["features"], dtype=object)
         return imputer
@@ -310,31 +349,16 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         if "_model" in state:
             header, arrays = state["_model"]
             state = state | {"_model": from_record(header, arrays, "the pickled imputer")}
-        super().__setstate__(state)
+        super().__setstate__(_INDEPENDENT_ROWS | state)  # earlier releases lack these parameters
 
-    def _predict(self, X: Any) -> tuple[ViewList | SplitTable, Forecast]:
+    def _predict(self, X: Any) -> tuple[Given, Forecast]:
         check_is_fitted(self, "summary_")
-        given = self._unpack(X, fitting=False)
+        given = unpack_to_fill(self, X, self._model.encoding, self._groups, self.add_times)
+        for message in related.repeat_warnings(given, self._model.encoding):
+            warnings.warn(message, stacklevel=3)
         data = self._model.encoding.encode(given.frames).compact()
         with showing_progress(self.progress):
             return given, self._model.forecast(data)
-
-    def _unpack(self, X: Any, fitting: bool) -> ViewList | SplitTable:
-        if fitting:
-            self._groups: Groups | None = None
-        if is_views(X):
-            if fitting and self.views is not None:
-                raise InputError("views= splits one table; with a list of views, leave it out")
-            return ViewList(X, None if fitting else self._model.encoding)
-        if fitting:
-            table = table_to_fit(self, X)
-            self._groups = column_groups(self.views, table.frame.columns)
-            return SplitTable(table, self._groups)
-        if self._groups is None:
-            raise InputError("the model was fitted on several views, so pass a list or dict of them")
-        columns = table_columns(self._model.encoding, self._groups)
-        table, places = table_to_fill(self, X, columns)
-        return SplitTable(table, self._groups, places, columns)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -8,8 +8,8 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator
 
 from tuner.report.canvas import BLUE, GREY, GROUP_COLOURS, ORANGE, log_axis, new_plot
-from tuner.views.times import as_dates
 
+_MILLISECONDS_A_DAY = 86_400_000
 _TIME_LABELS = {"dates": "", "durations": "hours", "levels": "place among the ordered times"}
 
 
@@ -60,7 +60,9 @@ def series(shown: dict[str, Any]) -> str:
         shown["holes"],
         shown["axis"],
     )
-    x = as_dates(times).to_numpy() if axis == "dates" else times * (24 if axis == "durations" else 1)
+    x = times * (24 if axis == "durations" else 1)
+    if axis == "dates":
+        x = np.round(times * _MILLISECONDS_A_DAY).astype(np.int64).astype("M8[ms]")
     is_hole, (lower, upper) = np.isin(range(len(x)), holes), np.array([values, values])
     lower[holes], upper[holes] = shown["lower"], shown["upper"]
     size = 14 if len(x) < 50 else 5

@@ -47,9 +47,9 @@ def spelled_like(cells: pd.Series, form: TimeFormat, times: Times) -> pd.Series:
     text = examples.astype(np.int64).astype(str) if examples.dtype.kind in "iuf" else examples.astype(str)
     known = form.read(text)
     for write in _writers(form, text):
-        if write(known[:1]) == text[:1].tolist() and write(known) == text.tolist():
-            if np.allclose(form.read(pd.Series(write(times))), times, rtol=0, atol=1e-8):
-                break
+        spells_them = write(known[:1]) == text[:1].tolist() and write(known) == text.tolist()
+        if spells_them and np.allclose(form.read(pd.Series(write(times))), times, rtol=0, atol=1e-8):
+            break
     # If none has matched, the last one is left, which is the plainest.
     written = pd.Series(write(times), dtype=object)
     return pd.to_numeric(written) if examples.dtype.kind in "iuf" else written

@@ -42,6 +42,9 @@ class AnnDataTable(Table):
     def sibling(self, filled: pd.DataFrame) -> Any:
         return filled
 
+    def annotations(self) -> dict[str, pd.Series]:
+        return {str(name): cells for name, cells in self._given.obs.items()}
+
 
 def _dense(name: str, matrix: Any) -> np.ndarray:
     if not issparse(matrix):

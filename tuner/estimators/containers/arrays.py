@@ -1,5 +1,6 @@
 """NumPy arrays, plain, masked or structured, and whatever converts to one."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,17 @@ class ArrayTable(Table):
         if np.ma.isMaskedArray(self._given):
             return self._masked(values)
         return values.view(np.matrix) if isinstance(self._given, np.matrix) else values
+
+    def with_rows(self, columns: Mapping[int, pd.Series], keys: Mapping[str, pd.Series]) -> Table:
+        if np.ma.isMaskedArray(self._given):
+            return super().with_rows(columns, keys)
+        given = self.frame.to_numpy(self._dtype)
+        dtype = given.dtype if given.dtype.kind in "fO" else np.float64
+        added = np.full((len(keys[next(iter(keys))]), given.shape[1]), np.nan, dtype)
+        for position, cells in columns.items():
+            added[:, position] = cells
+        values = np.vstack([given, added])
+        return ArrayTable("X", values, values)
 
     def _masked(self, values: np.ndarray) -> np.ma.MaskedArray:
         given, unfilled = self._given, pd.isna(values)

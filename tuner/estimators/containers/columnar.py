@@ -1,5 +1,6 @@
 """polars and Arrow tables, through narwhals. Columns without a filled cell are handed back untouched."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import narwhals as nw
@@ -67,6 +68,30 @@ class ColumnarTable(Table):
             for name, cells in filled.infer_objects().items()
         }
         return nw.from_dict(columns, backend=self._table.implementation).to_native()
+
+    def typed(self, position: int) -> pd.Series:
+        series = self._table[:, position]
+        if isinstance(series.dtype, nw.Enum):
+            return pd.Series(pd.Categorical(series.to_list(), series.dtype.categories, ordered=True))
+        if series.dtype == nw.Categorical and getattr(
+            getattr(series.to_native(), "type", None), "ordered", False
+        ):
+            return pd.Series(series.to_pandas())
+        return pd.Series(series.to_list()) if series.dtype.is_temporal() else super().typed(position)
+
+    def with_rows(self, columns: Mapping[int, pd.Series], keys: Mapping[str, pd.Series]) -> Table:
+        native = self._table.to_native()
+        added = {self._table.columns[position]: cells.tolist() for position, cells in columns.items()}
+        if self._table.implementation.is_polars():
+            pl = dependencies.get_polars()
+            rows = pl.DataFrame(added).cast({name: native.schema[name] for name in added})
+            return ColumnarTable("X", pl.concat([native, rows], how="diagonal"))
+        pa, count = dependencies.get_pyarrow(), len(next(iter(added.values())))
+        rows = pa.table(
+            {name: added.get(name, [None] * count) for name in native.column_names}, native.schema
+        )
+        table = pa.concat_tables([native, rows]).combine_chunks()
+        return ColumnarTable("X", table if isinstance(self._given, pa.Table) else table.to_batches()[0])
 
 
 def _own(cells: pd.Series) -> np.dtype:

@@ -1,6 +1,6 @@
 """pandas frames and series. The model sees only NumPy's dtypes, and categories that it can save."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -44,6 +44,76 @@ class PandasTable(Table):
 
     def sibling(self, filled: pd.DataFrame) -> Any:
         return None if self.is_column else filled
+
+    def typed(self, position: int) -> pd.Series:
+        return self._original.iloc[:, position]
+
+    def annotations(self) -> dict[str, pd.Series]:
+        """The levels of the index, named as `reset_index` names them."""
+        index = self._original.index
+        unnamed = [f"level_{k}" for k in range(index.nlevels)] if index.nlevels > 1 else ["index"]
+        return {
+            unnamed[k] if name is None else str(name): pd.Series(index.get_level_values(k))
+            for k, name in enumerate(index.names)
+        }
+
+    def with_rows(self, columns: Mapping[int, pd.Series], keys: Mapping[str, pd.Series]) -> Table:
+        given = self._original.reset_index(drop=True)
+        rows = range(len(given) + len(keys[next(iter(keys))]))
+        longer = [
+            _followed_by(cells, columns[position]) if position in columns else _nullable(cells).reindex(rows)
+            for position, (_, cells) in enumerate(given.items())
+        ]
+        frame = pd.concat(longer, axis=1).set_axis(given.columns, axis=1).set_axis(self._longer_index(keys))
+        return _Lengthened(
+            frame.iloc[:, 0].rename(self._given.name) if self.is_column else frame, given.dtypes
+        )
+
+    def _longer_index(self, keys: Mapping[str, pd.Series]) -> pd.Index:
+        """A level that is not a key counts on if it holds integers, and otherwise spells the keys."""
+        levels = []
+        for name, cells in self.annotations().items():
+            if name in keys:
+                added = keys[name]
+            elif cells.dtype.kind in "iu":
+                added = pd.Series(np.arange(len(keys[next(iter(keys))])) + int(cells.max()) + 1)
+            else:
+                added = pd.Series([" ".join(map(str, pair)) for pair in zip(*keys.values(), strict=True)])
+            levels.append(_followed_by(cells, added))
+        names = self._original.index.names
+        return (
+            pd.MultiIndex.from_arrays(levels, names=names)
+            if levels[1:]
+            else pd.Index(levels[0]).rename(names[0])
+        )
+
+
+class _Lengthened(PandasTable):
+    """Integers and booleans are nullable until their added rows are filled."""
+
+    def __init__(self, given: pd.DataFrame | pd.Series, dtypes: pd.Series) -> None:
+        super().__init__(given)
+        self._dtypes = dtypes
+
+    def restore(self, filled: pd.DataFrame) -> Any:
+        frame = pd.DataFrame(super().restore(filled))
+        plain = {
+            position: cells.astype(dtype)
+            for position, (dtype, (_, cells)) in enumerate(zip(self._dtypes, frame.items(), strict=True))
+            if getattr(cells.dtype, "numpy_dtype", "") is dtype and not cells.hasnans
+        }
+        frame = _replaced(frame, plain)
+        return frame.iloc[:, 0].rename(self._given.name) if self.is_column else frame
+
+
+def _nullable(cells: pd.Series) -> pd.Series:
+    return (
+        cells.convert_dtypes() if isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "iub" else cells
+    )
+
+
+def _followed_by(cells: pd.Series, added: pd.Series) -> pd.Series:
+    return pd.concat([cells, added], ignore_index=True)
 
 
 def _replaced(frame: pd.DataFrame, columns: dict[int, pd.Series]) -> pd.DataFrame:

@@ -7,11 +7,33 @@ import pandas as pd
 
 from tuner.errors import InputError
 from tuner.estimators.containers.table import Table
+from tuner.views import Rows, join_samples
 
 _VALUES_TO_RULE_OUT_CHANCE = 8  # fewer measurements or labels may well be the same ones in another order
 
 
-def check_row_order(
+def join_rows(tables: Mapping[str, Table]) -> tuple[pd.Index, set[str]]:
+    """The samples, and the tables that must be reindexed to them.
+
+    Frames are joined on their index. Arrays go by position, and so do plain row numbers beside names.
+    """
+    indexes = {name: table.frame.index for name, table in tables.items() if table.has_index}
+    ids = {name: index for name, index in indexes.items() if not index.equals(pd.RangeIndex(len(index)))}
+    keyed = list(ids)
+    # Beside shuffled or filtered row numbers, plain ones are labels too.
+    if ids and len(indexes) == len(tables) and all(index.dtype.kind == "i" for index in ids.values()):
+        ids = indexes
+    samples = join_samples([Rows(name, len(table.frame), ids.get(name)) for name, table in tables.items()])
+    by_label = {name for name, index in ids.items() if not index.equals(samples)}
+    _check_row_order(
+        tables,
+        keyed,
+        lambda name, frame: frame.reindex(samples) if name in by_label else frame.set_axis(samples),
+    )
+    return samples, by_label
+
+
+def _check_row_order(
     tables: Mapping[str, Table], keyed: Collection[str], align: Callable[[str, pd.DataFrame], pd.DataFrame]
 ) -> None:
     """`keyed` names the tables with sample IDs, and `align` puts a table's rows where they will be used."""

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tuner.errors import InputError
+from tuner.estimators.containers.keys import Unkeyed
 from tuner.estimators.containers.matching import in_fitted_order
 from tuner.estimators.containers.table import Table
 from tuner.multiview.columns.column import Column
@@ -16,7 +17,7 @@ from tuner.views import Frames
 Groups = dict[str, list[int]]  # for each view, the positions of its columns in the fitted table
 
 
-class SplitTable:
+class SplitTable(Unkeyed):
     """Once fitted, `places` says which of the model's `columns` each of the table's is."""
 
     def __init__(
@@ -34,8 +35,9 @@ class SplitTable:
 
 
 def table_columns(encoding: Encoding, groups: Groups) -> list[Column]:
-    """The model's columns, in the order of the fitted table."""
-    return sorted(encoding.columns, key=lambda column: groups[column.view][column.position])
+    """The model's columns, in the order of the fitted table. Keys from its index are not among them."""
+    columns = [column for column in encoding.columns if column.position < len(groups[column.view])]
+    return sorted(columns, key=lambda column: groups[column.view][column.position])
 
 
 def column_groups(views: Mapping[str, Any] | Sequence[Any] | None, labels: pd.Index) -> Groups:
