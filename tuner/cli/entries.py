@@ -24,6 +24,10 @@ def refuse_dense_flags(reading: ReadOptions, **given: object) -> None:
         samples=reading.samples,
         long=reading.long,
         view=reading.views,
+        group=reading.group,
+        time=reading.time,
+        independent_rows=reading.independent_rows,
+        add_times=reading.add_times,
     )
 
 

@@ -56,6 +56,9 @@ def fit(
         list[str] | None,
         Option(metavar="[VIEW=]low", help="Values are missing because they are low. Default: random."),
     ] = None,
+    past_only: Annotated[
+        bool, Option("--past-only", help="Fill each row from its own and earlier times only, for backtests.")
+    ] = False,
     expected_values: flags.ExpectedValues = False,
     draws: flags.Draws = 0,
     json: flags.Json = False,
@@ -78,6 +81,7 @@ def fit(
             test_fraction=test_fraction,
             no_intercept=not intercept,
             missing=missing,
+            past_only=past_only,
             expected_values=expected_values,
             draws=draws,
         )
@@ -92,7 +96,9 @@ def fit(
     search = Search(optimizer or ("grid" if preset else DEFAULT_OPTIMIZER), trials, jobs, **running)
     ways = {view: way for view, _, way in (item.rpartition("=") for item in missing or [])}
     model = "JLR" if preset and model == "auto" else model
-    settings = FitSettings(model, folds, test_fraction, intercept, preset, search, missing=ways)
+    settings = FitSettings(
+        model, folds, test_fraction, intercept, preset, search, missing=ways, past_only=past_only
+    )
     summary, _ = fit_files(files, out, reading, settings, say, Filling(expected_values, draws, search.seed))
     if json:
         show_json(summary)

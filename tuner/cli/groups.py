@@ -49,7 +49,7 @@ def reading(
         list[str] | None,
         Option(
             metavar="COLUMNS=KIND",
-            help="numeric, positive, count, ordinal, proportion or categorical. Repeatable.",
+            help="numeric, positive, count, ordinal, proportion, angle or categorical. Repeatable.",
         ),
     ] = None,
     ignore: Annotated[
@@ -70,6 +70,17 @@ def reading(
             metavar="NAME=COLUMNS", help="Split a table: genes='BRCA1,gene_*,first:last,3:10'. Repeatable."
         ),
     ] = None,
+    group: Annotated[
+        str | None,
+        Option(metavar="COLUMN", help="Rows with one label here are related: a patient, a school."),
+    ] = None,
+    time: Annotated[str | None, Option(metavar="COLUMN", help="Each row's time: numbers or dates.")] = None,
+    independent_rows: Annotated[
+        bool, Option("--independent-rows", help="Look for no group and no time.")
+    ] = False,
+    add_times: Annotated[
+        bool, Option("--add-times", help="Add the absent time points as rows, and fill them.")
+    ] = False,
 ) -> ReadOptions:
     given = {name: value for name, value in locals().items() if value is not None and name != "view"}
     return ReadOptions(**given, views=named_values("--view", view))

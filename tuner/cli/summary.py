@@ -20,6 +20,8 @@ def summary_lines(summary: dict[str, Any], out: Path) -> list[str]:
         blocks.append([view, specific, rank, sparse, _number(summary["weights"][view])])
     lines = [f"Model {summary['model']}, {_search_of(summary)}", ""]
     lines += _factor_lines(summary["factors"]) if "factors" in summary else [*table(blocks), ""]
+    if related := summary.get("related_rows"):
+        lines += _related_lines(related)
     if "stages" in summary:
         lines += _stage_lines(summary["stages"])
     lines += error_lines(
@@ -46,6 +48,23 @@ def _search_of(summary: dict[str, Any]) -> str:
         return f"best of {summary['trials']} trials"
     sample = f"{pilot['samples']:,} × {pilot['columns']:,} cells"
     return f"searched on {sample}, then {summary['trials']} trial(s) on {summary['tuned_on']:,} samples"
+
+
+def _related_lines(related: dict[str, Any]) -> list[str]:
+    keys = [f"{related['groups']:,} groups by {related['group']!r}"] if related["group"] else []
+    keys += [f"in time by {related['time']!r}"] if related["time"] else []
+    keys += ["filled from the past only"] if related["past_only"] else []
+    lines = [f"Related rows: {', '.join(keys)}"]
+    if not related["used"]:
+        lines.append("They proved no more alike than other rows.")
+    for title, items in [
+        ("Constant within a group", related["constant"]),
+        ("Running totals, which never fall", related["running_totals"]),
+        ("Seasons, by their length (in days, for dates)", [f"{period:.5g}" for period in related["seasons"]]),
+    ]:
+        if items:
+            lines.append(f"{title}: {listing(items, 20)}")
+    return [*lines, ""]
 
 
 def _factor_lines(factors: list[list[str]]) -> list[str]:

@@ -16,10 +16,11 @@ from tuner.files.grouping import apply_selections, view_columns
 from tuner.files.names import normal, unique
 from tuner.files.options import ReadOptions
 from tuner.files.samples.codebooks import without_codebooks
-from tuner.files.samples.joining import describe_join, join
-from tuner.files.samples.keys import settle_keys
+from tuner.files.samples.joining import Joined, Placement
 from tuner.files.samples.long import widen_long_tables
 from tuner.files.samples.orientation import orient
+from tuner.files.samples.panel_joining import join_rows
+from tuner.files.samples.panel_keys import TEXT, TIME
 from tuner.files.schema import WHOLE_FILE, FileReading, FileSchema
 from tuner.files.scopes import Scoped, spellings_by_sheet
 from tuner.files.sheet import Dialect, Sheet, check_size, packed, text_column
@@ -30,16 +31,32 @@ class Source:
     """A sheet, and where its rows and columns went."""
 
     sheet: Sheet
-    samples: list[str]
+    placement: Placement
     views: dict[str, list[int]]
     reading: FileReading = field(default_factory=FileReading)
+
+    def by_sample(self, rows: pd.DataFrame, samples: list[str]) -> pd.DataFrame:
+        """From the sheet's rows, with NaN for the samples that it lacks."""
+        rows.index = pd.Index(self.placement.samples)
+        if self.placement.stand_ins is not None:
+            return rows.reindex(self.placement.stand_ins).set_axis(samples)
+        return rows if self.placement.samples == samples else rows.reindex(samples)
 
 
 @dataclass(frozen=True)
 class Dataset:
     views: dict[str, pd.DataFrame]  # all with the same index of samples
     sources: list[Source]
-    join: str  # the key and the overlap, in words
+    joined: Joined
+
+    @property
+    def join(self) -> str:
+        return self.joined.description
+
+    def key_values(self, role: str) -> pd.Series:
+        """By sample: its "group" or its "time", as the model takes it."""
+        assert self.joined.keys is not None
+        return self.joined.keys[TEXT if role == TIME and self.joined.times_are_text else role]
 
     @property
     def samples(self) -> pd.Index:
@@ -52,13 +69,15 @@ class Dataset:
 
     @property
     def kinds(self) -> dict[tuple[str, str], str]:
-        """By view and column: those that the user gave, and those that a percent sign shows."""
+        """By view and column: the keys, those that the user gave, and those that a percent sign shows."""
         kinds = {}
         for source in self.sources:
             for view, columns in source.views.items():
                 for name, index in zip(self.views[view].columns, columns, strict=True):
                     style = source.sheet.styles.get(index)
-                    if index in source.sheet.kinds:
+                    if index in source.sheet.keys:
+                        kinds[view, name] = source.sheet.keys[index]
+                    elif index in source.sheet.kinds:
                         kinds[view, name] = source.sheet.kinds[index]
                     elif style and style.unit == "%" and _are_percentages(self.views[view][name]):
                         kinds[view, name] = "proportion"
@@ -69,22 +88,29 @@ class Dataset:
         for source in (source for source in self.sources if view in source.views):
             index = source.views[view][self.views[view].columns.get_loc(name)]
             if index in source.sheet.left_as_written:
-                cells = pd.Series(source.sheet.left_as_written[index], source.samples)
-                return cells.reindex(self.samples, fill_value=False)
+                cells = pd.DataFrame({name: source.sheet.left_as_written[index]}, dtype=float)
+                return source.by_sample(cells, self.joined.samples)[name] == 1
         return pd.Series(False, self.samples)
 
     def add_absent_view(self, name: str, columns: list[str]) -> str:
         """An empty view that is written like the others. Returns its name, which may have had to change."""
         name = unique([*self.views, *(source.sheet.name for source in self.sources), name])[-1]
-        first, samples = self.sources[0].sheet, list(self.samples)
-        ids = [] if first.id_column is None else [text_column(samples)]
-        id_name = [first.column_name(first.id_column or 0) if first.header else "sample"][: len(ids)]
-        cells = [*ids, *(text_column([""] * len(samples)) for _ in columns)]
+        first = self.sources[self.joined.home].sheet
+        samples = list(self.samples.difference(self.joined.unwritten, sort=False))
+        leading = [index for index in dict.fromkeys([first.id_column, *first.keys]) if index is not None]
+        header = [first.column_name(k) if first.header or k in first.keys else "sample" for k in leading]
         sheet = Sheet(
-            first.path, name, cells, [*id_name, *columns], dialect=self.dialect, id_column=0 if ids else None
+            first.path,
+            name,
+            [text_column([]) for _ in [*leading, *columns]],
+            [*header, *columns],
+            dialect=self.dialect,
+            id_column=None if first.id_column is None else 0,
+            keys={leading.index(index): role for index, role in first.keys.items()},
         )
-        self.views[name] = pd.DataFrame(float("nan"), samples, columns)
-        self.sources.append(Source(sheet, samples, {name: list(range(len(ids), len(cells)))}))
+        self.views[name] = pd.DataFrame(float("nan"), self.samples, columns)
+        places = list(range(len(leading), len(sheet.columns)))
+        self.sources.append(Source(sheet, Placement([], samples), {name: places}))
         return name
 
     @property
@@ -113,36 +139,47 @@ def dataset_of(sheets: list[Sheet], options: ReadOptions, schema: FileSchema) ->
     """From sheets with a sample a row."""
     for sheet in sheets if schema.files else []:
         _follow(schema, sheet, options)
-    settle_keys(sheets, options)
+    joined = join_rows(sheets, options, schema)
     apply_selections(sheets, options)
-    samples, rows = join(sheets)
+    samples = joined.samples
     check_size("the joined files", len(samples), sum(len(sheet.columns) for sheet in sheets))
 
-    dataset = Dataset({}, [], describe_join(sheets, rows))
+    dataset = Dataset({}, [], joined)
     na, not_na = (
         spellings_by_sheet("--na", options.na, sheets),
         spellings_by_sheet("--not-na", options.not_na, sheets),
     )
-    for sheet, sheet_samples, own_na, own_not_na in zip(sheets, rows, na, not_na, strict=True):
-        groups = view_columns(sheet, prefixed=len(sheets) > 1 and not options.views)
-        modelled = [index for columns in groups.values() for index in columns]
+    for sheet, placement, own_na, own_not_na in zip(sheets, joined.placements, na, not_na, strict=True):
+        prefixed = len(sheets) > 1 and not options.views
+        groups = view_columns(sheet, prefixed, with_keys=sheet is sheets[joined.home])
+        modelled = [index for columns in groups.values() for index in columns if index not in sheet.keys]
         settle_decimal(sheet, modelled, options.decimal, schema.closest(sheet).decimal)
         values = _read_values(sheet, modelled, own_na, own_not_na, schema)
         _pack_numbers(sheet, values)
-        source = Source(sheet, sheet_samples, {}, _reading_of(sheet, modelled, own_na, own_not_na))
+        source = Source(sheet, placement, {}, _reading_of(sheet, modelled, own_na, own_not_na))
         for name, columns in groups.items():
             name = unique([*dataset.views, name])[-1]
             names = unique(normal(sheet.column_name(index)) for index in columns)
-            cells = dict(zip(names, map(values.pop, columns), strict=True))
-            frame = pd.DataFrame(cells, index=sheet_samples, copy=False)
-            dataset.views[name] = frame if sheet_samples == samples else frame.reindex(samples)
-            source.views[name] = columns
-        if absent := len(samples) - len(sheet_samples):
+            cells = {own: values.pop(k) for own, k in zip(names, columns, strict=True) if k not in sheet.keys}
+            frame = source.by_sample(pd.DataFrame(cells, index=range(sheet.height), copy=False), samples)
+            for place, index in enumerate(columns):
+                if index in sheet.keys:
+                    frame.insert(place, names[place], dataset.key_values(sheet.keys[index]))
+            dataset.views[name], source.views[name] = frame, columns
+        if placement.stand_ins is None and (absent := len(placement.absent)):
             sheet.notices.append(
-                f"has {len(sheet_samples)} of the {len(samples)} samples; {absent} will be predicted"
+                f"has {sheet.height} of the {sheet.height + absent} samples; {absent} will be predicted"
+            )
+        elif placement.stand_ins and TIME in sheet.keys.values() and _has_holes(dataset, source):
+            sheet.warnings.append(
+                "its holes are filled from one row of their time, and their intervals may be too narrow"
             )
         dataset.sources.append(source)
     return dataset
+
+
+def _has_holes(dataset: Dataset, source: Source) -> bool:
+    return any(dataset.views[view].isna().to_numpy().any() for view in source.views)
 
 
 def _upright_sheets(paths: Sequence[Path], options: ReadOptions, schema: FileSchema) -> list[Sheet]:
@@ -157,7 +194,9 @@ def _upright_sheets(paths: Sequence[Path], options: ReadOptions, schema: FileSch
     sheets = without_codebooks(sheets, options)
     _name_apart(sheets)
     fitted_long = [each.long for each in schema.files if each.long]
-    sheets = widen_long_tables(sheets, options.long, fitted_long, guess=not options.no_ids)
+    sheets = widen_long_tables(
+        sheets, options.long, fitted_long, guess=not (options.no_ids or options.group or options.time)
+    )
     return orient(sheets, options, schema)
 
 

@@ -33,9 +33,11 @@ def apply_selections(sheets: list[Sheet], options: ReadOptions) -> None:
             sheet.views = views | {unique([*views, "rest"])[-1]: rest}
 
 
-def view_columns(sheet: Sheet, prefixed: bool) -> dict[str, list[int]]:
+def view_columns(sheet: Sheet, prefixed: bool, with_keys: bool) -> dict[str, list[int]]:
     """The columns to model, by view. IDs and declared text stay in the sheet alone."""
-    text = {index for index, kind in sheet.declared.items() if kind == "text" and index != sheet.id_column}
+    keys = {sheet.id_column, *sheet.keys}
+    text = {index for index, kind in sheet.declared.items() if kind == "text"} - keys
+    left_out = text | (keys - set(sheet.keys) if with_keys else keys)
     if text:
         names = listing((repr(sheet.column_name(index)) for index in sorted(text)), limit=12)
         sheet.notices.append(f"passed through untouched: {names}")
@@ -43,8 +45,8 @@ def view_columns(sheet: Sheet, prefixed: bool) -> dict[str, list[int]]:
     views = {
         prefix + name: kept
         for name, columns in (sheet.views or {sheet.name: list(range(len(sheet.columns)))}).items()
-        if (kept := [index for index in columns if index != sheet.id_column and index not in text])
+        if (kept := [index for index in columns if index not in left_out])
     }
-    if not views:
+    if not views and not sheet.keys:
         raise InputError(f"{sheet.label}: has no column of data")
     return views

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from tuner.errors import InputError
+
 
 @dataclass(frozen=True)
 class ReadOptions:
@@ -25,3 +27,11 @@ class ReadOptions:
     sheet: Sequence[str] = ()
     long: str | None = None
     kind: Sequence[str] = ()
+    group: str | None = None
+    time: str | None = None
+    independent_rows: bool = False
+    add_times: bool = False
+
+    def __post_init__(self) -> None:
+        if self.independent_rows and (self.group is not None or self.time is not None or self.add_times):
+            raise InputError("--independent-rows contradicts --group, --time and --add-times")

@@ -7,6 +7,7 @@ from typing import Any, Self
 from tuner.files.cells.style import NumberStyle
 from tuner.files.names import normal
 from tuner.files.sheet import Sheet, as_text
+from tuner.views.times import TimeFormat
 
 WHOLE_FILE = ""  # in place of a column's name
 
@@ -42,6 +43,7 @@ class FileSchema:
     files: list[FileReading] = field(default_factory=list)
     numbers: frozenset[str] = frozenset()  # the names of the model's columns of numbers
     labels: frozenset[str] = frozenset()
+    times: TimeFormat | None = None
 
     @cached_property
     def columns(self) -> frozenset[str]:

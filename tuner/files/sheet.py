@@ -68,6 +68,7 @@ class Sheet:
     left_as_written: dict[int, Column] = field(default_factory=dict)
     declared: dict[int, Literal["numeric", "categorical", "text"]] = field(default_factory=dict)
     kinds: dict[int, str] = field(default_factory=dict)  # as --kind gives them
+    keys: dict[int, str] = field(default_factory=dict)  # the columns of the "group" and the "time"
     views: dict[str, list[int]] = field(default_factory=dict)  # empty when the sheet is one view
     notices: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)  # these go into the summary and the report too
@@ -105,6 +106,9 @@ class Sheet:
         return replace(
             self, columns=columns, header=header, id_column=0 if header else None, restore=restore, **own
         )
+
+    def may_hold_ids(self, index: int) -> bool:
+        return self.declared.get(index) != "numeric" and index not in self.keys
 
     def rows_above(self, line: int) -> int:
         """Samples that were added count as above whatever followed the file's last row."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -22,7 +23,7 @@ def write_completed(dataset: Dataset, completed: Mapping[str, pd.DataFrame], fol
     """Samples that a file lacked follow its own rows."""
     written, by_input = [], dict[Path, list[Sheet]]()
     for source in dataset.sources:
-        sheet = _fill(source, dataset.views, completed)
+        sheet = _fill(source, dataset, completed)
         sheet = sheet.restore(sheet) if sheet.restore else sheet
         written.append(folder / f"{safe_name(sheet.name)}.csv")
         with replacing(written[-1]) as file:
@@ -89,19 +90,23 @@ def _stream_sheet(file: BinaryIO, sheet: Sheet) -> None:
     writer.write_columns([column[written:] for column in sheet.columns], f"writing {sheet.name}")
 
 
-def _fill(source: Source, views: Mapping[str, pd.DataFrame], completed: Mapping[str, pd.DataFrame]) -> Sheet:
-    sheet = source.sheet
-    samples = next(iter(views.values())).index
-    absent = samples.difference(source.samples, sort=False)
-    order: Any = samples.get_indexer([*source.samples, *absent])
+def _fill(source: Source, dataset: Dataset, completed: Mapping[str, pd.DataFrame]) -> Sheet:
+    sheet, views, samples = source.sheet, dataset.views, dataset.samples
+    absent = source.placement.absent
+    order: Any = samples.get_indexer([*source.placement.samples, *absent])
     order = slice(None) if np.array_equal(order, range(len(samples))) else order  # which copies nothing
     columns = [_padded(column, len(absent)) for column in sheet.columns]
     if sheet.id_column is not None and len(absent):
         columns[sheet.id_column] = text_column([*as_text(sheet.columns[sheet.id_column]), *absent])
+    for index in sheet.keys if absent else []:
+        own, added = sheet.columns[index], _added_keys(source, dataset, index)
+        columns[index] = np.concatenate([as_text(own) if is_text(added) else own, added])
     for view, indices in source.views.items():
         for given, filled, index in zip(
             _columns(views[view]), _columns(completed[view]), indices, strict=True
         ):
+            if index in sheet.keys:
+                continue
             before, after = given[order], filled[order]
             holes = pd.isna(before) & ~pd.isna(after)
             if before.dtype == object and after.dtype.kind == "f":  # a draw, with numbers in place of limits
@@ -111,6 +116,25 @@ def _fill(source: Source, views: Mapping[str, pd.DataFrame], completed: Mapping[
             if holes.any():
                 columns[index] = _with_fills(sheet, index, columns[index], holes, before, after)
     return replace(sheet, columns=columns)
+
+
+def _added_keys(source: Source, dataset: Dataset, index: int) -> Column:
+    """The group or time of the rows that a sheet lacks, spelled as it does where it has them elsewhere."""
+    sheet, placement = source.sheet, source.placement
+    values = dataset.key_values(sheet.keys[index])
+    added = values[placement.absent].to_numpy()
+    if not is_text(sheet.columns[index]):
+        with suppress(ValueError):
+            return added.astype(np.float64)
+    return text_column(
+        _spell(
+            added,
+            values[placement.samples].to_numpy(),
+            as_text(sheet.columns[index]),
+            sheet.dialect.decimal,
+            _EXACT_DIGITS,
+        )
+    )
 
 
 def _columns(frame: pd.DataFrame) -> Iterable[Column]:
@@ -140,7 +164,7 @@ def _with_fills(
     return texts.astype(cells.dtype, copy=False)
 
 
-def _spell(values: Column, known: Column, cells: Column, decimal: str) -> list[str]:
+def _spell(values: Column, known: Column, cells: Column, decimal: str, least_digits: int = 0) -> list[str]:
     """A value that the column already holds keeps that spelling, such as +1 or TRUE."""
     digits = 7
     if known.dtype.kind == "f" and len(seen := known[~np.isnan(known)]) and (spread := seen.std()) > 0:
@@ -151,6 +175,7 @@ def _spell(values: Column, known: Column, cells: Column, decimal: str) -> list[s
         recurs = np.isin(known, values)
         known, cells = known[recurs], cells[recurs]
     spellings: dict[Any, str] = dict(zip(known[::-1].tolist(), cells[::-1].tolist(), strict=True))
+    digits = max(digits, least_digits)
     pattern = f"%.{digits}g"
 
     def spell(value: Any) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tuner.views.times import read_times
+from tuner.views.times import AmbiguousDates, TimeFormat
 
 _FIRST_COLUMNS, _LAST_COLUMNS = 25, 10  # keys stand at the ends of a wide table
 _ROWS_JUDGED = 5000
@@ -20,58 +20,14 @@ _LEAST_CLUSTERS = 8  # fewer, with no time, are the levels of a category
 _MOST_REPEATS = 0.05  # of the rows may repeat a group and time
 _YEARS = (1500, 2200)
 _BLANKS = frozenset(["", "na", "n/a", "nan", "null", "none", "?", ".", "#n/a"])
-_TIME_WORDS = frozenset(
-    [
-        "time",
-        "t",
-        "date",
-        "datetime",
-        "timestamp",
-        "year",
-        "yr",
-        "quarter",
-        "month",
-        "week",
-        "wk",
-        "day",
-        "hour",
-        "minute",
-        "second",
-        "visit",
-        "wave",
-        "period",
-        "occasion",
-        "session",
-        "timepoint",
-        "round",
-        "cycle",
-    ]
+_TIME_WORD = re.compile(
+    "(time|t|date|datetime|timestamp|year|yr|quarter|month|week|wk|day|hour|minute|second"
+    "|visit|wave|period|occasion|session|timepoint|cycle)s?"
 )
-_ID_WORDS = frozenset(["id", "subject", "subj", "patient", "participant", "person", "individual", "pid"])
-_UNIT_WORDS = frozenset(
-    [
-        "school",
-        "class",
-        "classroom",
-        "family",
-        "household",
-        "litter",
-        "cluster",
-        "clinic",
-        "hospital",
-        "centre",
-        "center",
-        "site",
-        "station",
-        "sensor",
-        "firm",
-        "company",
-        "village",
-        "herd",
-        "animal",
-        "child",
-        "mother",
-    ]
+_ID_WORD = re.compile("id|subject|subj|patient|participant|person|individual|pid")
+_UNIT_WORD = re.compile(
+    f"{_ID_WORD.pattern}|school|classroom|family|household|litter|cluster|clinic|hospital|centre|center"
+    "|site|station|sensor|firm|village|herd|animal|child|mother"
 )
 
 
@@ -146,36 +102,49 @@ class _Column:
         return np.append(labels.to_numpy(np.float64), np.nan)[self.codes]
 
     @cached_property
+    def form(self) -> TimeFormat:
+        labels = self._factors[1]
+        if self.head is not self and self.head.numbers is not None and not self.head.form.are_dates:
+            return TimeFormat()
+        if self.numbers is not None:
+            return TimeFormat.of(pd.Series(self.numbers))
+        try:
+            has_digits = all(re.search("[0-9]", str(label)) for label in labels[:20])
+            return TimeFormat.of(labels) if has_digits else TimeFormat()
+        except AmbiguousDates:
+            return TimeFormat()
+
+    @cached_property
     def times(self) -> NDArray[np.float64] | None:
         """If every cell is a number, or every cell a date."""
         if not self.is_complete:
             return None
         times, labels = self.numbers, self._factors[1]
-        if times is None and labels.dtype.kind != "b" and np.isfinite(read_times(labels[:5])[0]).all():
-            times = read_times(labels)[0][self.codes]
+        if self.form.notation != "numbers" and (self.form.are_dates or self.is_named_as_time):
+            times = self.form.read(labels)[self.codes]
         return times if times is not None and np.isfinite(times).all() else None
 
     @cached_property
     def is_calendar(self) -> bool:
         """Dates, or years: numbers in their range, at mostly even steps."""
-        if self.times is None or self.numbers is None:
-            return self.times is not None
+        if self.times is None or self.form.notation != "numbers":
+            return self.times is not None and self.form.are_dates
         in_range = _YEARS[0] <= self.times.min() and self.times.max() <= _YEARS[1]
         return bool(in_range and (self.is_named_as_time or _has_even_steps(self.times)))
 
     @property
     def is_named_as_time(self) -> bool:
-        return any(word.removesuffix("s") in _TIME_WORDS for word in self.words)
+        return any(map(_TIME_WORD.fullmatch, self.words))
 
     @cached_property
     def is_named_as_id(self) -> bool:
         last = self.words[-1] if self.words else ""
         stem = last.removesuffix("id") if last not in ("no", "nr", "num", "number", "code") else self.words[0]
-        return last in _ID_WORDS or (stem != last and stem in _ID_WORDS | _UNIT_WORDS)
+        return bool(_ID_WORD.fullmatch(last) or (stem != last and _UNIT_WORD.fullmatch(stem)))
 
     @property
     def is_named_as_unit(self) -> bool:
-        return self.is_named_as_id or (len(self.words) == 1 and self.words[0] in _UNIT_WORDS)
+        return self.is_named_as_id or bool(_UNIT_WORD.fullmatch(" ".join(self.words)))
 
     @cached_property
     def is_in_runs(self) -> bool:
@@ -193,7 +162,7 @@ class _Column:
 
 
 def _find(columns: list[_Column]) -> PanelGuess | None:
-    found = []
+    found: list[tuple[tuple[int, ...], PanelGuess]] = []
     for group in (column for column in columns if column.may_be_group):
         # Whole groups, so that a large table in any order shows its structure.
         n_groups = max(2, group.count * _ROWS_JUDGED // len(group.codes))

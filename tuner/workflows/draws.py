@@ -35,11 +35,15 @@ def _stacked(dataset: Dataset, views: Frames, number: int, numbers: set[tuple[st
     """The views side by side. Number 0 is the data as given, in which a censored cell is missing."""
     counts = Counter(name for frame in dataset.views.values() for name in frame)
     names, columns = [".imp", ".id"], [np.full(len(dataset.samples), number), np.array(dataset.samples)]
+    home = dataset.sources[dataset.joined.home].sheet
+    id_role = None if home.id_column is None else home.keys.get(home.id_column)
+    in_id = {place for place, kind in dataset.kinds.items() if kind == id_role} if id_role else set()
     for view, frame in dataset.views.items():
-        for name in frame:
+        for name in (name for name in frame if (view, name) not in in_id):
             cells = views[view][name].mask(dataset.left_as_written(view, name))
             if (view, name) in numbers and (limits := read_limits(cells)) is not None:
                 cells = pd.Series(np.where(limits.sides, np.nan, limits.values))
             names.append(name if counts[name] == 1 else f"{view}.{name}")
             columns.append(cells.to_numpy())
-    return pd.DataFrame(dict(zip(unique(names), columns, strict=True)))
+    stacked = pd.DataFrame(dict(zip(unique(names), columns, strict=True)))
+    return stacked[: len(stacked) - len(dataset.joined.unwritten)]

@@ -47,6 +47,7 @@ def predict_files(
         return completed
 
     used = {(homes[view], name) for view, frame in frames.items() for name in frame}
+    used |= {place for place, kind in dataset.kinds.items() if kind in ("group", "time")}
     warnings = dataset.warnings + sample_warnings(frames, model.encoding, data)
     if extra := [name for view, frame in dataset.views.items() for name in frame if (view, name) not in used]:
         warnings.append(
@@ -75,6 +76,7 @@ def _read_as_fitted(
     paths: Sequence[Path], given: ReadOptions, encoding: Encoding, notes: dict[str, Any]
 ) -> Dataset:
     fitted, schema = ReadOptions(**notes.get("reading", {})), fitted_schema(encoding, notes)
+    given = _with_fitted_keys(given, fitted, encoding)
     inherited = {
         name: getattr(fitted, name) for name in _LAYOUT_OPTIONS if getattr(given, name) in (None, ())
     }
@@ -83,9 +85,27 @@ def _read_as_fitted(
     # Those options were about the old files' layout, which the new ones need not have.
     with suppress(InputError):
         dataset = read_dataset(paths, replace(given, **inherited), schema)
-        if all(schema.columns.intersection(source.reading.columns) for source in dataset.sources):
+        if all(
+            schema.columns.intersection(each.reading.columns) or each.sheet.keys for each in dataset.sources
+        ):
             return dataset
     return read_dataset(paths, replace(given, no_ids=inherited["no_ids"]), schema)
+
+
+def _with_fitted_keys(given: ReadOptions, fitted: ReadOptions, encoding: Encoding) -> ReadOptions:
+    """The flags are needed only for columns that have other names than in the fit."""
+    names: dict[str, Any] = {}
+    for role, key in [("group", encoding.group), ("time", encoding.time)]:
+        if key and given.independent_rows:
+            raise InputError(
+                f"--independent-rows: the model needs each row's {role}; pass the flag to the fit"
+            )
+        if not key and getattr(given, role) is not None:
+            raise InputError(f"--{role}: the model was fitted without a {role}; pass the flag to the fit")
+        if key:
+            flag = getattr(fitted, role) or ""
+            names[role] = getattr(given, role) or (flag if key.name in flag.split(",") else key.name)
+    return replace(given, **names)
 
 
 def fitted_schema(encoding: Encoding, notes: dict[str, Any]) -> FileSchema:
@@ -94,14 +114,15 @@ def fitted_schema(encoding: Encoding, notes: dict[str, Any]) -> FileSchema:
         column.name for column in used if any(isinstance(level, str) for level in column.levels)
     )
     numbers = frozenset(column.name for column in used) - labels
+    times = encoding.time.form if encoding.time else None
     if "files" in notes:
-        return FileSchema([FileReading.from_json(each) for each in notes["files"]], numbers, labels)
+        return FileSchema([FileReading.from_json(each) for each in notes["files"]], numbers, labels, times)
     # Format version 1, and models fitted in Python, have at most the flags.
     flags = ReadOptions(**notes.get("reading", {}))
     reading = FileReading(
         [*numbers, *labels], flags.id_column, flags.decimal, na={WHOLE_FILE: list(flags.na)}
     )
-    return FileSchema([reading], numbers, labels)
+    return FileSchema([reading], numbers, labels, times)
 
 
 def _fitted_views(encoding: Encoding, dataset: Dataset, say: Say) -> tuple[Frames, dict[str, str]]:
@@ -112,7 +133,7 @@ def _fitted_views(encoding: Encoding, dataset: Dataset, say: Say) -> tuple[Frame
         {view: frame.columns for view, frame in dataset.views.items()},
     )
     for source in dataset.sources:
-        if not set(source.views) & set(homes.values()):
+        if not set(source.views) & set(homes.values()) and (source.reading.columns or not source.sheet.keys):
             raise InputError(
                 f"{source.sheet.label}: has the columns of none of the model's views ({listing(needed)})"
             )
@@ -127,4 +148,6 @@ def _fitted_views(encoding: Encoding, dataset: Dataset, say: Say) -> tuple[Frame
         optional = {column.name for column in columns if not column.width}
         places = match_columns(label, list(frame.columns), f"view {view}", names, optional)
         frames[view] = in_places(frame, places, len(names)).set_axis(names, axis=1)
+    for key in filter(None, [encoding.group, encoding.time]):
+        frames[key.view] = frames[key.view].assign(**{key.name: dataset.key_values(key.kind)})
     return frames, homes

@@ -28,7 +28,8 @@ def pair(key, names=("mouse", "mouse"), places=(0, 0)):
 
 def assert_joined(dataset, n=N):
     first, second = dataset.views["a"], dataset.views["b"].dropna()
-    assert list(first) == ["x", "y"] and list(second) == ["twice"] and len(second) == n
+    measured = [name for name in first if dataset.kinds.get(("a", name)) != "time"]
+    assert measured == ["x", "y"] and list(second) == ["twice"] and len(second) == n
     np.testing.assert_allclose(second["twice"], 2 * first.loc[second.index, "x"] + 0.001)
 
 

@@ -77,7 +77,10 @@ def read_side_sheet(
         )
     sheet.views = {}
     options = ReadOptions(
-        decimal=decimal, na=_items(sheet, spellings.na), not_na=_items(sheet, spellings.not_na)
+        independent_rows=True,
+        decimal=decimal,
+        na=_items(sheet, spellings.na),
+        not_na=_items(sheet, spellings.not_na),
     )
     dataset = dataset_of([sheet], options, schema)
     (frame,) = dataset.views.values()

@@ -70,7 +70,7 @@ def _likeliest_id_column(sheet: Sheet) -> int | None:
     start, header = len(row_number_columns(sheet)), [normal(name) for name in sheet.header or []]
     if len(sheet.columns) - start < 2:
         return None
-    free = [k for k in range(start, len(header)) if sheet.declared.get(k) != "numeric"]
+    free = [k for k in range(start, len(header)) if sheet.may_hold_ids(k)]
     named = (k for k in free if is_id_name(header[k]) and _could_be_ids(sheet, k, repeats=k == start))
     if (found := next(named, None)) is not None and not (
         found > start and _numbers_named_rows(sheet, found, start)
@@ -99,9 +99,8 @@ def _numbers_named_rows(sheet: Sheet, column: int, first: int) -> bool:
 
 
 def _leads_with_ids(sheet: Sheet, column: int) -> bool:
-    if sheet.declared.get(column) in ("numeric", "categorical") or not _could_be_ids(
-        sheet, column, repeats=False
-    ):
+    is_free = sheet.may_hold_ids(column) and sheet.declared.get(column) != "categorical"
+    if not is_free or not _could_be_ids(sheet, column, repeats=False):
         return False
     cells = _present(sheet, column)
     if sum(map(is_number, cells)) <= len(cells) / 2:
@@ -142,5 +141,6 @@ def check_ids(sheet: Sheet) -> None:
     if repeated := [name for name, count in Counter(ids).items() if count > 1]:
         raise InputError(
             f"{sheet.label}: duplicate sample IDs in {sheet.column_name(column)!r}: {listing(repeated)}; "
-            f"{advice}; if each row holds one value, pass --long, or --entries for sparse data"
+            f"{advice}; if rows with one ID are related, pass --group, and --time if they have one; "
+            "if each row holds one value, pass --long, or --entries for sparse data"
         )

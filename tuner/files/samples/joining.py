@@ -1,16 +1,52 @@
 """Lines the sheets' rows up into one list of samples."""
 
+from dataclasses import dataclass, field
+
 import pandas as pd
 
 from tuner.errors import InputError
 from tuner.files.names import normal
+from tuner.files.options import ReadOptions
 from tuner.files.samples.ids import counts_rows, row_number_columns, sample_ids
+from tuner.files.samples.keys import settle_keys
 from tuner.files.samples.links import loosely
 from tuner.files.sheet import Sheet, blank_rows, drop_rows
 from tuner.views import Rows, Unaligned, join_samples
 
 
-def join(sheets: list[Sheet]) -> tuple[list[str], list[list[str]]]:
+@dataclass(frozen=True)
+class Placement:
+    """Where a sheet's rows went."""
+
+    samples: list[str]  # of each of its rows
+    absent: list[str]  # those that it lacks, and is given rows for
+    # With one row a group or a time: for each of all samples, the one in `samples` or `absent` that stands for it.
+    stand_ins: list[str] | None = None
+
+
+@dataclass(frozen=True)
+class Joined:
+    samples: list[str]
+    placements: list[Placement]  # by sheet
+    description: str  # the key and the overlap, in words
+    keys: pd.DataFrame | None = None  # by sample: its group and time, as in `KeyedSheet.cells`
+    home: int = 0  # the sheet whose group and time the model gets
+    times_are_text: bool = False
+    unwritten: list[str] = field(default_factory=list)  # samples that only carry a row of a table of groups
+
+
+def join_on_ids(sheets: list[Sheet], options: ReadOptions) -> Joined:
+    """Or by position, where there are none."""
+    settle_keys(sheets, options)
+    samples, rows = _join(sheets)
+    everyone = pd.Index(samples, dtype=object)
+    placements = [
+        Placement(own, [] if own == samples else list(everyone.difference(own, sort=False))) for own in rows
+    ]
+    return Joined(samples, placements, _describe(sheets, rows))
+
+
+def _join(sheets: list[Sheet]) -> tuple[list[str], list[list[str]]]:
     """All samples in order of first appearance, and the sample of each row of each sheet."""
     _drop_padding(sheets)
     ids = [sample_ids(sheet) for sheet in sheets]
@@ -41,7 +77,7 @@ def join(sheets: list[Sheet]) -> tuple[list[str], list[list[str]]]:
     return samples, [own or samples for own in ids]
 
 
-def describe_join(sheets: list[Sheet], rows: list[list[str]]) -> str:
+def _describe(sheets: list[Sheet], rows: list[list[str]]) -> str:
     """`rows` has the samples of each sheet."""
 
     def key(sheet: Sheet) -> str:

@@ -23,6 +23,9 @@ _ALMOST_ALL = 0.8
 def settle_keys(sheets: list[Sheet], options: ReadOptions) -> None:
     """Mark and check each sheet's ID column. A sheet that is left without one will be matched by position."""
     take_given_keys(sheets, options.id_column)
+    for sheet in sheets:
+        if sheet.id_column in sheet.keys:
+            sheet.id_column = None
     if not options.no_ids:
         found = [candidates(sheet) if len(sheets) > 1 else [] for sheet in sheets]
         for key in _shared_keys(found):
@@ -30,6 +33,7 @@ def settle_keys(sheets: list[Sheet], options: ReadOptions) -> None:
         for sheet in sheets:
             if sheet.id_column is None and sheet.guess_ids:
                 sheet.id_column = own_id_column(sheet)
+                _pass_nested_ids_through(sheet)
         _name_by_row_numbers(sheets)
         for first, second in combinations(range(len(sheets)), 2):
             if None in (sheets[first].id_column, sheets[second].id_column) or _are_counted(sheets):
@@ -39,7 +43,7 @@ def settle_keys(sheets: list[Sheet], options: ReadOptions) -> None:
             spare_id_columns(sheet) if sheet.guess_ids and not options.no_ids else row_number_columns(sheet)
         )
         for index in spare:
-            if index != sheet.id_column:
+            if index != sheet.id_column and index not in sheet.keys:
                 sheet.declared.setdefault(index, "text")
         if sheet.id_column is not None:
             check_ids(sheet)
@@ -58,6 +62,15 @@ def take_given_keys(sheets: list[Sheet], given: str | None) -> None:
         for sheet, place in zip(sheets, places, strict=True):
             if place is not None and sheet.guess_ids:
                 sheet.id_column = place
+
+
+def _pass_nested_ids_through(sheet: Sheet) -> None:
+    """Beside a group, IDs may repeat by design, as a pupil's number in each school. A few repeats are mistakes."""
+    if sheet.id_column is None or "group" not in sheet.keys.values():
+        return
+    if len(set(id_cells(sheet, sheet.id_column))) < _ALMOST_ALL * sheet.height:
+        sheet.declared.setdefault(sheet.id_column, "text")
+        sheet.id_column = None
 
 
 def _links(first: list[Candidate], second: list[Candidate]) -> list[Link]:

@@ -105,9 +105,7 @@ def candidates(sheet: Sheet) -> list[Candidate]:
         found = [Candidate(sheet, index, is_row_numbers=True) for index in numbered[:1]]
     for index in range(len(numbered), width if width > 1 else 0):
         at_an_end = not _ENDS_SEARCHED <= index < width - _ENDS_SEARCHED
-        if index == own or (
-            sheet.declared.get(index) != "numeric" and _may_be_a_key(sheet, index, at_an_end)
-        ):
+        if index == own or (sheet.may_hold_ids(index) and _may_be_a_key(sheet, index, at_an_end)):
             found.append(Candidate(sheet, index, is_own=index == own))
     return found
 

@@ -12,6 +12,7 @@ from tuner.files.cells.numbers import is_number
 from tuner.files.emptiness import sparse_advice
 from tuner.files.names import has_word, is_id_name, normal, suggests_features, suggests_ids, suggests_samples
 from tuner.files.samples.ids import id_cells, row_number_columns
+from tuner.files.samples.panel_keys import panel_in
 from tuner.files.sheet import Sheet, as_text, blank_rows, check_size, drop_rows, text_column
 
 _VALUE_WORDS = "value val intensity abundance expression count concentration measurement result rating level"
@@ -82,11 +83,21 @@ def _evident_roles(sheet: Sheet) -> Roles | None:
     if sample is None or feature is None or value is None or len({sample, feature, value}) < 3:
         _hint(sheet, columns, keys, numeric)
         return None
+    if any(index in numeric for index in rest) and _are_visits(sheet, Roles(sample, feature, value), numeric):
+        return None
     cells = list(
         zip(*(columns[index] for index in (sample, feature, view) if index is not None), strict=True)
     )
     is_certain = suggests_ids(names[sample]) or suggests_samples(names[sample])
     return Roles(sample, feature, value, view) if is_certain or len(set(cells)) == len(cells) else None
+
+
+def _are_visits(sheet: Sheet, roles: Roles, numeric: list[int]) -> bool:
+    """Whether the rows are a sample's times, with measurements beside the supposed value."""
+    panel, names = panel_in(sheet, set()), sheet.column_names()
+    if not panel or not panel.time or panel.group != names[roles.sample]:
+        return False
+    return bool(set(numeric) - {roles.sample, roles.feature, roles.value, names.index(panel.time)})
 
 
 def _are_numbers(cells: list[str]) -> bool:
@@ -159,6 +170,10 @@ def _widen(sheet: Sheet, roles: Roles) -> Sheet:
         )
 
     sheet.notices.append(f"was read as a long table of {names}, with {len(features)} features")
+    if rest := set(range(len(sheet.columns))) - {*key_columns, roles.value, *row_number_columns(sheet)}:
+        sheet.notices.append(
+            f"passed through untouched: {listing(repr(sheet.column_name(k)) for k in sorted(rest))}"
+        )
     header = [sheet.column_name(roles.sample), *features.get_level_values(0)]
     widened = sheet.reshaped([text_column(list(samples)), *wide], header, restore, long_columns=names)
     for index, view in enumerate(features.get_level_values(1) if roles.view is not None else [], start=1):
