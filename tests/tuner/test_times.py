@@ -13,6 +13,7 @@ from tuner.views.times import TimeFormat, read_times
 DAYS = pd.Series(pd.date_range("2001-03-10", periods=40))
 MONTHS = pd.Series(pd.date_range("2001-01-01", periods=30, freq="MS"))
 QUARTERS = pd.Series(pd.date_range("2001-01-01", periods=12, freq="QS"))
+YEARS = pd.Series(pd.date_range("2001-01-01", periods=12, freq="YS"))
 HOURS = pd.Series(pd.date_range("2001-03-24", periods=60, freq="h"))
 STEPS = pd.Series(range(1, 13))
 
@@ -24,6 +25,8 @@ DATES = {
     "periods": (QUARTERS.dt.to_period("Q"), QUARTERS),
     "quarters": (QUARTERS.dt.to_period("Q").astype(str), QUARTERS),
     "compact": (DAYS.dt.strftime("%Y%m%d").astype(int), DAYS),
+    "new years": (YEARS.dt.strftime("%d/%m/%Y"), YEARS),
+    "spreadsheet": (DAYS.dt.strftime("%d-%b-%y"), DAYS),
     "hours": (HOURS.dt.strftime("%d/%m/%Y %H:%M"), HOURS),
     **{f: (DAYS.dt.strftime(f), DAYS) for f in ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%y", "%d.%m.%Y", "%d %b %Y"]},
     **{f"monthly {f}": (MONTHS.dt.strftime(f), MONTHS) for f in ["%Y-%m", "%b %Y", "%d/%m/%Y", "%m/%d/%Y"]},

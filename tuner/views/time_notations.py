@@ -19,7 +19,7 @@ _THREE_NUMBERS = r"^(\d{1,2})[/.-](\d{1,2})[/.-](\d{4}|\d{2})(?:,?[ T]+(.+))?$"
 _FIRST_YEAR_OF_1900S = 50  # for years of two digits
 _WORDED_DATES = [
     layout.replace("%b", month)
-    for layout in ("%b %Y", "%Y %b", "%d %b %Y", "%b %d %Y", "%Y %b %d", "%d%b%Y", "%b%Y")
+    for layout in ("%b %Y", "%Y %b", "%d %b %Y", "%b %d %Y", "%Y %b %d", "%d%b%Y", "%b%Y", "%d %b %y")
     for month in ("%b", "%B")
 ]
 
@@ -48,6 +48,12 @@ def dates_in_order(text: pd.Series, order: str) -> Times:
         return _calendar(fields["y"] + century, fields["m"], fields["d"]) + _clocks(parts[3].fillna("0:00"))
 
     return _first_of(text, read, dates)
+
+
+def dates_in_any_order(text: pd.Series) -> Times:
+    """Those for which the order of day and month does not matter."""
+    day_first, month_first = (dates_in_order(text, order) for order in DATE_ORDERS[:2])
+    return np.where(day_first == month_first, day_first, np.nan)
 
 
 def compact_dates(text: pd.Series) -> Times:
@@ -136,7 +142,9 @@ def _worded_dates(text: pd.Series) -> Times:
         return lambda rest: days_of(pd.to_datetime(rest, format=layout, errors="coerce"))
 
     times = np.full(len(text), np.nan)
-    worded = (text.str.contains(r"[A-Za-z]{3}") & text.str.contains(r"\d{4}")).to_numpy(bool)
+    worded = (
+        text.str.contains(r"[A-Za-z]{3}") & text.str.contains(r"\d{4}|^\d+\W[A-Za-z]+\W\d\d$")
+    ).to_numpy(bool)
     spaced = text[worded].str.replace(r"[\s,./-]+", " ", regex=True)
     times[worded] = _first_of(spaced, *map(reader, _WORDED_DATES))
     return times

@@ -16,12 +16,14 @@ _DAY_LAYOUTS = [
     "%Y%m%d",
     "%d %b %Y",
     "%d-%b-%Y",
+    "%d-%b-%y",
     "%b %d, %Y",
     "%d %B %Y",
     "%B %d, %Y",
 ]
 _PERIOD_LAYOUTS = ["%Y-%m", "%Y/%m", "%Y%m", "%YM%m", "%m/%Y", "%b %Y", "%B %Y", "%b-%Y", "%G-W%V"]
 _PERIOD_LAYOUTS += ["%YQ{q}", "%Y-Q{q}", "%Y Q{q}", "Q{q} %Y"]
+_ORDERS = {"d/m/y": ["%d/%m/", "{d}/{m}/"], "m/d/y": ["%m/%d/", "{m}/{d}/"], "d=m/y": ["%d/%m/", "{d}/{m}/"]}
 _CLOCK_LAYOUTS = ["", " %H:%M", " %H:%M:%S", "T%H:%M", "T%H:%M:%S", "T%H:%M:%SZ", "T%H:%M:%S+00:00"]
 
 
@@ -71,7 +73,7 @@ def _writers(form: TimeFormat, text: pd.Series) -> list[Callable[[Times], list[s
         return [str(span) for span in as_dates(times) - pd.Timestamp(0)]
 
     if form.are_dates:
-        orders = {"d/m/y": ["%d/%m/", "{d}/{m}/"], "m/d/y": ["%m/%d/", "{m}/{d}/"]}.get(form.notation, [])
+        orders = _ORDERS.get(form.notation, [])
         days = [
             (order + year).replace("/", mark) for order in orders for year in ("%Y", "%y") for mark in "/.-"
         ]

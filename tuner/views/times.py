@@ -22,14 +22,15 @@ class AmbiguousDates(InputError):
 class TimeFormat:
     """How a column spells its times. New data is read in the format of the fitted data."""
 
-    # "numbers", "dates", one of DATE_ORDERS, "compact dates", "durations", "labels" or "levels"
+    # "numbers", "dates", one of DATE_ORDERS, "compact dates", "durations", "labels" or "levels";
+    # or "d=m/y" where dates such as 01/01/2001 have left the order open
     notation: str = "numbers"
     template: str = ""  # of labels, such as "week#"
     levels: tuple[str, ...] = ()  # of an ordered categorical
 
     @property
     def are_dates(self) -> bool:
-        return self.notation in ("dates", "compact dates", *DATE_ORDERS)
+        return self.notation in ("dates", "compact dates", "d=m/y", *DATE_ORDERS)
 
     @classmethod
     def of(cls, cells: pd.Series) -> Self:
@@ -87,6 +88,7 @@ class TimeFormat:
         readers = {
             "numbers": time_notations.numbers,
             "dates": time_notations.dates,
+            "d=m/y": time_notations.dates_in_any_order,
             "compact dates": time_notations.compact_dates,
             "durations": time_notations.durations,
         }
@@ -154,15 +156,14 @@ def _date_order(text: pd.Series, name: object) -> str:
     if not rivals:
         return best
     if all(np.array_equal(readings[best], readings[rival]) for rival in rivals):
-        problem = "has the same number for day and month throughout"
-    else:
-        ratio = steps[rivals[0]] / steps[best]
-        if ratio >= _LEAST_STEP_RATIO and most * np.log(ratio) >= np.log(_LEAST_ODDS):
-            return best
-        problem = f"may be {best} or {rivals[0]}"
+        return "d=m/y"
+    ratio = steps[rivals[0]] / steps[best]
+    if ratio >= _LEAST_STEP_RATIO and most * np.log(ratio) >= np.log(_LEAST_ODDS):
+        return best
     column = "the time column" if name is None else f"column {str(name)!r}"
     raise AmbiguousDates(
-        f"{column}, with dates such as {text.iloc[-1]}, {problem}; write them as year-month-day, like 2001-03-15"
+        f"{column}, with dates such as {text.iloc[-1]}, may be {best} or {rivals[0]}; "
+        "write them as year-month-day, like 2001-03-15"
     )
 
 
