@@ -23,27 +23,26 @@ def two_way_effects(cube: Array) -> Array:
     observed, values = ~np.isnan(cube), zero_filled(cube)
 
     def mean(rest: Array, axis: int) -> Array:
-        if cube.shape[axis] == 1:  # it would take up each cell, and leave the blocks nothing
-            return np.zeros(())
         return (rest * observed).sum(axis, keepdims=True) / np.maximum(observed.sum(axis, keepdims=True), 1)
 
     of_times = np.zeros(())
     for _ in range(1 if observed.all() else _SWEEPS):
         of_groups = mean(values - of_times, axis=1)
         of_times = mean(values - of_groups, axis=0)
-    return np.broadcast_to(of_groups + of_times, cube.shape)
+    return of_groups + of_times
 
 
 def complete(grid: Grid, values: Array, penalties: Array) -> Array:
-    """A prediction of each of `values`, (n_samples, n_columns).
+    """A prediction of each of `values`, (n_samples, n_columns); NaN where its group, or its time, never has the column.
 
     `penalties` are for the blocks by group, by time and by column. Each is a share of the spectral norm of unit
     noise in that arrangement, so that they carry over to a grid of another size.
     """
     cube = grid.cube(values)
     observed, effects = ~np.isnan(cube), two_way_effects(cube)
+    is_known = observed.any(axis=0, keepdims=True) & observed.any(axis=1, keepdims=True)
     if not observed.any():
-        return np.zeros(values.shape)
+        return np.full(values.shape, np.nan)
     noise_norms = [
         math.sqrt(observed.mean()) * (side**0.5 + (cube.size / side) ** 0.5) for side in cube.shape
     ]
@@ -57,13 +56,4 @@ def complete(grid: Grid, values: Array, penalties: Array) -> Array:
         # The effects have no penalty, so they take over what they can of the blocks.
         refitted = two_way_effects(np.where(observed, cube, predicted))
         effects, last = refitted + _MOMENTUM * (refitted - last), refitted
-    _bridge_unseen_times(predicted, observed.sum(axis=0) > 0, grid.times)
-    return predicted[grid.groups, grid.steps]
-
-
-def _bridge_unseen_times(predicted: Array, seen: Array, times: Array) -> None:
-    """In place. The model knows nothing of a time when no group has the column, so draw a line across it."""
-    for column in np.flatnonzero(seen.any(axis=0) & ~seen.all(axis=0)):
-        known = seen[:, column]
-        for series in predicted[:, :, column]:
-            series[~known] = np.interp(times[~known], times[known], series[known])
+    return np.where(is_known, predicted, np.nan)[grid.groups, grid.steps]

@@ -13,7 +13,6 @@ from tuner.multiview.arrays import Array, moments, stored_as
 from tuner.multiview.columns.cells import Cells
 from tuner.multiview.columns.matrix import Data
 from tuner.multiview.columns.panel import Panel
-from tuner.multiview.stages.screen import OutlierScreen
 from tuner.multiview.stages.stage import Context, OutOfFold, Stage, TunedStage
 from tuner.multiview.stages.tensor.completion import complete, two_way_effects
 from tuner.multiview.stages.tensor.tiles import MOST_CELLS, tiles
@@ -36,13 +35,18 @@ _PRIOR_CELLS = 20  # draw a column's weight in the probe towards zero
 
 @dataclass(frozen=True)
 class Tensor(Stage):
-    """It keeps no blocks: each prediction solves anew, on the given rows and their history."""
+    """It keeps no blocks: each prediction solves anew, on the given rows and their history.
+
+    A cell whose group, or whose time, never has its column keeps the last input's prediction. So do all holes of
+    a lone group or a lone time.
+    """
 
     centre: Array  # (n_columns,)
     scale: Array  # (n_columns,): the deviation about the effects of groups and times
     penalties: Array  # (3,), as `complete` takes them
 
     name = "tensor"
+    inputs = ("blend", "related")
     stored = stored_as("centre", "scale", "penalties")
     reads_other_rows = True
 
@@ -63,7 +67,7 @@ class Tensor(Stage):
 
     @classmethod
     def tune(cls, context: Context, inputs: Mapping[str, OutOfFold]) -> TunedStage | None:
-        objective = _Objective(context.scorer, context.screen)
+        objective = _Objective(context.scorer, [*inputs.values()][-1].values)
         if _gain(context, objective.probe()) < _LEAST_GAIN:
             return None
         best = _best(context.run_study(cls.name, objective.task()))
@@ -76,10 +80,12 @@ class Tensor(Stage):
         )
 
     def predict(self, data: Data, cells: Cells, inputs: Mapping[str, Array]) -> Array:
-        return self.matrix(data)[cells.index]
+        predicted = self.matrix(data)[cells.index]
+        fallback = [self.centre[cells.columns], *inputs.values()][-1]
+        return np.where(np.isnan(predicted), fallback, predicted)
 
     def matrix(self, data: Data) -> Array:
-        """A prediction of every cell."""
+        """A prediction of every cell, or NaN."""
         known, n_own = data.with_history(), len(data.values)
         scaled = (known.values - self.centre) / self.scale
         with threads_for(min(scaled.size, MOST_CELLS)):
@@ -91,13 +97,14 @@ class Tensor(Stage):
 
 
 class _Objective(FoldObjective):
-    def __init__(self, scorer: FoldScorer, screen: OutlierScreen) -> None:
+    def __init__(self, scorer: FoldScorer, fallback: Array) -> None:
         super().__init__(scorer)
-        self.screen = screen
+        self.fallback = fallback  # (n_held_out,)
 
     def predict(self, fold: int, params: Params, trial: optuna.Trial | None) -> Array:
-        data = self.screen.training(fold, self.screen.cut)
-        return Tensor.fit(data, params).matrix(data)
+        data, cells = self.folds.training(fold), self.folds.held_out[fold]
+        inputs = {"fallback": self.fallback[self.folds.fold_of_cells == fold]}
+        return data.completed(cells, Tensor.fit(data, params).predict(data, cells, inputs))
 
     def probe(self) -> Array:
         """Predictions of the first folds' held-out cells, with the likeliest penalties."""
