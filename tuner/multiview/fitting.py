@@ -13,11 +13,13 @@ from tuner.multiview.dropout.selection import Selection
 from tuner.multiview.dropout.views import low_views, with_common_scales
 from tuner.multiview.fingerprint import fingerprint
 from tuner.multiview.held_out import fit_output, predict_test_cells
+from tuner.multiview.history import History
 from tuner.multiview.latent.explanation import Explanation, explain
 from tuner.multiview.memory import require_memory
 from tuner.multiview.model import Model
 from tuner.multiview.plan import Plan, make_plan
-from tuner.multiview.scale_choice import choose_scales
+from tuner.multiview.scale_choice import choose_scales, with_one_scale_a_series
+from tuner.multiview.series.dependence import rows_are_related
 from tuner.multiview.settings import FitSettings
 from tuner.multiview.stages.convex.fitted import ConvexBlocks
 from tuner.multiview.summary import model_facts, tuning_facts
@@ -51,6 +53,8 @@ def fit_views(frames: Frames, encoding: Encoding, settings: FitSettings) -> Fit:
     data, low = encoding.encode(frames), low_views(settings.missing, encoding)
     digests, data = data.digests(), data.compact()
     require_memory(data)
+    if data.panel and not rows_are_related(data.panel, data.values):
+        data = replace(data, panel=None)
     plan = make_plan(data, settings)
     with _resources(data, settings):
         # Choose everything on held-out cells, without the test cells.
@@ -59,12 +63,13 @@ def fit_views(frames: Frames, encoding: Encoding, settings: FitSettings) -> Fit:
         weights = hole_weights(split.sample, ~data.observed[split.rows])
         folds = plan.splitter.folds(tuning_encoding.to_model(split.sample), weights if plan.extras else None)
         tuned = tune(plan, folds, fingerprint(digests, tuning_encoding, split, folds, settings))
-        output, held_out = fit_output(tuned, tuning_encoding, split.sample, weights, plan.extras)
+        output, held_out = fit_output(tuned, tuning_encoding, split, weights, plan.extras)
         summary = tuning_facts(plan, tuned, errors_by_view(split.sample, held_out), weights)
         held_out = held_out.in_rows(np.arange(len(data.values))[split.rows])
 
         if split.test_mask.any():
-            model = Model(settings.model, tuned.refit(tuning_encoding.to_model(split.known))[0], output)
+            pipeline = tuned.refit(tuning_encoding.to_model(split.known))[0]
+            model = Model(settings.model, pipeline, output, history=History.of(split.known))
             summary["test"] = errors_by_view(data, predict_test_cells(model, data, split, weights))
         del split, folds  # frees their copies of the data
 
@@ -74,7 +79,9 @@ def fit_views(frames: Frames, encoding: Encoding, settings: FitSettings) -> Fit:
         pipeline, blocks = tuned.refit(scaled)
         del tuned
         selection = Selection.fit(scaled, low) if low or data.limits is not None else None
-        model = Model(settings.model, pipeline, replace(output, encoding=encoding), selection)
+        model = Model(
+            settings.model, pipeline, replace(output, encoding=encoding), selection, History.of(data)
+        )
         explanation = explain(scaled) if plan.extras else None
     summary = model_facts(summary | blocks.facts, model, frames, data, held_out, low, explanation)
     return Fit(model, data, blocks, held_out, explanation, summary)
@@ -94,6 +101,7 @@ def _encoding_for_tuning(
     encoding = (
         choose_scales(encoding, split.sample, plan.splitter) if plan.extras else encoding.with_scales({})
     )
+    encoding = with_one_scale_a_series(encoding, split.sample) if plan.extras else encoding
     return with_common_scales(encoding, split.sample, low_views(settings.missing, encoding))
 
 

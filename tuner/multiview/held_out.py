@@ -1,6 +1,6 @@
 """What is learned from the last stage's out-of-fold predictions: intervals, relations, and the errors to report."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from tuner.multiview.columns.circles import differences
 from tuner.multiview.columns.encoding import Encoding
 from tuner.multiview.columns.matrix import Data
 from tuner.multiview.constraints.relation_search import find_relations, without_harmful
+from tuner.multiview.constraints.within_groups import WithinGroups
 from tuner.multiview.model import Model, OutputTransform
 from tuner.multiview.stages.pipeline import TunedPipeline
 from tuner.multiview.uncertainty.calibration import Calibrator
@@ -21,16 +22,18 @@ from tuner.multiview.validation.splitter import Split
 
 
 def fit_output(
-    tuned: TunedPipeline, encoding: Encoding, data: Data, sample_weight: Array | None, finds_relations: bool
+    tuned: TunedPipeline, encoding: Encoding, split: Split, sample_weight: Array | None, finds_relations: bool
 ) -> tuple[OutputTransform, HeldOutPredictions]:
-    """`data` is that of the folds, in the user's units."""
-    folds, matrices = tuned.context.folds, tuned.fold_matrices()
-    calibrator = Calibrator(folds, folds.pick(matrices))
-    output = OutputTransform(encoding, calibrator.fit())
-    held_out, filled = _predict_folds(output, data, folds, matrices)
+    folds, matrices, data = tuned.context.folds, tuned.fold_matrices(), split.sample
+    forecasts = _FoldForecasts(data, folds, matrices, tuned.spreads)
+    within_groups = WithinGroups.found_in(split.known)
+    calibrator = Calibrator(folds, folds.pick(matrices), folds.pick(tuned.spreads) if tuned.spreads else None)
+    is_open = forecasts.left_open(within_groups)
+    output = OutputTransform(encoding, calibrator.fit(is_open), within_groups=within_groups)
+    held_out, filled = forecasts.predictions(output)
     relations = find_relations(data, filled, held_out, folds) if finds_relations else None
     while relations:
-        related = _predict_folds(replace(output, relations=relations), data, folds, matrices)[0]
+        related = forecasts.predictions(replace(output, relations=relations))[0]
         if (harmless := without_harmful(relations, held_out, related)) is relations:
             output, held_out = replace(output, relations=relations), related
             break
@@ -38,13 +41,13 @@ def fit_output(
 
     # Cross-fitting: a cell is covered or not by intervals that were calibrated without its row.
     cells, covered = held_out.cells, np.zeros(len(held_out.predicted), bool)
-    for rows in tuned.context.splitter.cross_fit_masks(data):
-        unseen = replace(output, intervals=calibrator.fit(~rows[cells.rows]))
-        for fold, centres in enumerate(matrices):
-            chosen = rows[cells.rows] & (folds.fold_of_cells == fold)
-            forecast = unseen.forecast(_training(data, folds, fold).rows(rows), centres[rows])
-            own = cells.subset(chosen)
-            covered[chosen] = _covered(forecast, replace(own, rows=np.cumsum(rows)[own.rows] - 1))
+    parts = [rows[cells.rows] for rows in tuned.context.splitter.cross_fit_masks(data)]
+    unseen = [calibrator.fit(is_open & ~part) for part in parts]
+    for fold in range(len(folds)):
+        forecast = forecasts.of_fold(output, fold)
+        for part, intervals in zip(parts, unseen, strict=True):
+            chosen = part & (folds.fold_of_cells == fold)
+            covered[chosen] = _covered(replace(forecast, intervals=intervals), cells.subset(chosen))
     weights = weights_of(cells, data, sample_weight) * folds.pattern_weights * _upweights(cells, data)
     return output, replace(held_out, cells=replace(cells, sample_weight=weights), covered=covered)
 
@@ -63,27 +66,41 @@ def predict_test_cells(model: Model, data: Data, split: Split, weights: Array | 
     )
 
 
-def _training(data: Data, folds: Folds, fold: int) -> Data:
-    return replace(data.without(folds.hidden(fold)), limits=None)  # a real hole has no limit
+@dataclass(frozen=True)
+class _FoldForecasts:
+    """Each fold's cells, forecast as real holes will be."""
 
+    data: Data  # that of the folds, in the user's units
+    folds: Folds
+    matrices: FoldMatrices
+    spreads: FoldMatrices
 
-def _predict_folds(
-    output: OutputTransform, data: Data, folds: Folds, matrices: FoldMatrices
-) -> tuple[HeldOutPredictions, Array]:
-    """Each fold's cells, forecast as real holes will be. Also `data` with its holes filled by the last fold."""
-    predicted, baselines = [], []
-    for fold, (cells, centres) in enumerate(zip(folds.held_out, matrices, strict=True)):
-        training = _training(data, folds, fold)
-        values = output.forecast(training, centres).values
-        predicted.append(cells.pick(values))
-        baselines.append(moments(training.values)[0][cells.columns])
-    np.copyto(values, data.values, where=data.observed)
-    cells = replace(
-        folds.cells,
-        truth=folds.cells.pick(data.values),
-        baseline=np.concatenate(baselines),
-    )
-    return HeldOutPredictions(cells, np.concatenate(predicted), folds.pick(matrices)), values
+    def training(self, fold: int) -> Data:
+        return replace(self.data.without(self.folds.hidden(fold)), limits=None)  # a real hole has no limit
+
+    def of_fold(self, output: OutputTransform, fold: int) -> Forecast:
+        spreads = self.spreads[fold] if self.spreads else None
+        return output.forecast(self.training(fold), self.matrices[fold], spreads=spreads)
+
+    def left_open(self, within_groups: WithinGroups | None) -> Array:
+        """(n_held_out,): false where the cell's group settles it, so that it says nothing of errors."""
+        if not within_groups:
+            return np.ones(len(self.folds.cells.rows), bool)
+        ranges = (within_groups.ranges(self.training(fold)) for fold in range(len(self.folds)))
+        return self.folds.pick(low < high for low, high in ranges) > 0
+
+    def predictions(self, output: OutputTransform) -> tuple[HeldOutPredictions, Array]:
+        """Also `data` with its holes filled by the last fold."""
+        data, folds, predicted, baselines = self.data, self.folds, [], []
+        for fold, cells in enumerate(folds.held_out):
+            forecast = self.of_fold(output, fold)
+            predicted.append(cells.pick(forecast.values))
+            baselines.append(moments(forecast.data.values)[0][cells.columns])
+        np.copyto(forecast.values, data.values, where=data.observed)
+        cells = replace(folds.cells, truth=folds.cells.pick(data.values), baseline=np.concatenate(baselines))
+        return HeldOutPredictions(
+            cells, np.concatenate(predicted), folds.pick(self.matrices)
+        ), forecast.values
 
 
 def _covered(forecast: Forecast, cells: HeldOutCells) -> Array:

@@ -1,6 +1,6 @@
 """A fitted model: all that completing samples needs, and nothing of the search."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,8 +9,10 @@ from tuner.multiview.columns.encoding import Encoding
 from tuner.multiview.columns.matrix import Data
 from tuner.multiview.constraints.bounds import Bounds
 from tuner.multiview.constraints.relations import Relations
+from tuner.multiview.constraints.within_groups import WithinGroups
 from tuner.multiview.dropout.hints import Hints
 from tuner.multiview.dropout.selection import Selection
+from tuner.multiview.history import History
 from tuner.multiview.stages.pipeline import Pipeline
 from tuner.multiview.threads import threads_for
 from tuner.multiview.uncertainty.forecast import Constraint, Forecast
@@ -27,14 +29,20 @@ class OutputTransform:
     encoding: Encoding
     intervals: Intervals
     relations: Relations | None = None
+    within_groups: WithinGroups | None = None
 
     @property
     def constraints(self) -> list[Constraint]:
         """A relation starts from possible values, and must not lead out of them."""
-        return [Bounds, self.relations, Bounds] if self.relations else [Bounds]
+        possible: list[Constraint] = [Bounds, self.within_groups] if self.within_groups else [Bounds]
+        return [*possible, self.relations, *possible] if self.relations else possible
 
-    def forecast(self, data: Data, centres: Array, hints: Hints | None = None) -> Forecast:
-        return Forecast.of(self.encoding, self.intervals, data, centres, hints).under(self.constraints)
+    def forecast(
+        self, data: Data, centres: Array, hints: Hints | None = None, spreads: Array | None = None
+    ) -> Forecast:
+        return Forecast.of(self.encoding, self.intervals, data, centres, hints, spreads).under(
+            self.constraints
+        )
 
 
 @dataclass(frozen=True)
@@ -43,18 +51,23 @@ class Model:
     pipeline: Pipeline
     output: OutputTransform
     selection: Selection | None = None  # for cells that are censored, or missing for being low
+    history: History | None = None  # None for independent rows
 
     @property
     def encoding(self) -> Encoding:
         return self.output.encoding
 
     def forecast(self, data: Data) -> Forecast:
-        """`data` is in the user's units. Samples are independent."""
-        scaled = self.encoding.to_model(data)
-        centres = self.centres(scaled)
-        return self.output.forecast(data, centres, self._hints(scaled, centres))
+        """`data` is in the user's units."""
+        data = self.with_history(data)
+        scaled, related = self.encoding.to_model(data), self.pipeline.related
+        centres, spreads = self.centres(scaled), related.means_and_spreads(scaled)[1] if related else None
+        return self.output.forecast(data, centres, self._hints(scaled, centres, spreads), spreads)
 
-    def _hints(self, scaled: Data, centres: Array) -> Hints | None:
+    def with_history(self, data: Data) -> Data:
+        return self.history.added_to(data) if self.history else replace(data, panel=None)
+
+    def _hints(self, scaled: Data, centres: Array, spreads: Array | None) -> Hints | None:
         if self.selection:
             with threads_for(scaled.values.size):
                 return self.selection.hints(scaled)
@@ -64,11 +77,15 @@ class Model:
         rows, columns = np.nonzero(scaled.censored)
         limits, (flat, one) = scaled.limits[rows, columns], (np.zeros(len(rows)), np.ones(len(rows)))
         centre, spread = centres[rows, columns], self.output.intervals.deviations[columns]
+        spread = spread if spreads is None else spread * spreads[rows, columns]
         hints = Hints(rows, columns, flat, flat, flat, flat, one)
         return hints.with_limits(limits.sides, (limits.values - centre) / spread).in_units(centre, spread)
 
     def centres(self, scaled: Data) -> Array:
         """The matrix on the model's scale, with its missing cells predicted; probabilities for labels."""
+        if self.pipeline.reads_other_rows:
+            with threads_for(scaled.values.size):
+                return self.pipeline.predict(scaled)
         predicted = scaled.values.copy()
         rows = np.flatnonzero(~scaled.observed.all(axis=1))
         step = max(_CHUNK_CELLS // scaled.values.shape[1], 1)

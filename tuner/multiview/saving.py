@@ -15,13 +15,15 @@ from tuner.multiview.arrays import Array
 from tuner.multiview.columns.encoding import Encoding
 from tuner.multiview.columns.kinds import column_from_json
 from tuner.multiview.constraints.relations import Relations
+from tuner.multiview.constraints.within_groups import WithinGroups
 from tuner.multiview.dropout.selection import Selection
+from tuner.multiview.history import History
 from tuner.multiview.migrations import upgrade
 from tuner.multiview.model import Model, OutputTransform
 from tuner.multiview.stages.pipeline import STAGES, Pipeline
 from tuner.multiview.uncertainty.intervals import Intervals
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _LIMITS = "refinement.limits"
 
@@ -54,6 +56,7 @@ def _arrays_of(model: Model) -> dict[str, Any]:
     stages, output = model.pipeline.stages, model.output
     parts: dict[str, Any] = {stage.prefix + stage.name: stage for stage in stages}
     parts |= {"intervals": output.intervals, "relations": output.relations, "selection": model.selection}
+    parts |= {"within_groups": output.within_groups, "history": model.history}
     arrays = {
         key: each for prefix, part in parts.items() if part for key, each in keys_of(prefix, part).items()
     }
@@ -74,5 +77,16 @@ def _model_from(header: dict[str, Any], arrays: dict[str, Array]) -> Model:
     ]
     encoding = Encoding([column_from_json(column) for column in header["columns"]])
     limits = arrays[_LIMITS] if len(stages) > 1 else np.full(len(encoding.layout.view), np.inf)
-    output = OutputTransform(encoding, part("intervals", Intervals), optional("relations", Relations))
-    return Model(header["name"], Pipeline(stages, limits), output, optional("selection", Selection))
+    output = OutputTransform(
+        encoding,
+        part("intervals", Intervals),
+        optional("relations", Relations),
+        optional("within_groups", WithinGroups),
+    )
+    return Model(
+        header["name"],
+        Pipeline(stages, limits),
+        output,
+        optional("selection", Selection),
+        optional("history", History),
+    )

@@ -4,6 +4,7 @@ A quick Gaussian model predicts held-out cells both ways. The suggested scale st
 user's own units, for the column or for its view as a whole.
 """
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from tuner.multiview.arrays import Array, by_column, moments
 from tuner.multiview.columns.encoding import Encoding
 from tuner.multiview.columns.matrix import Data
+from tuner.multiview.columns.scales import Scale
 from tuner.multiview.stages.covariance import Covariance
 from tuner.multiview.stages.factors import FactorModel
 from tuner.multiview.validation.folds import Folds
@@ -28,7 +30,7 @@ def choose_scales(encoding: Encoding, known: Data, splitter: Splitter) -> Encodi
     if not doubtful:
         return encoding
     n_rows = max(_MOST_CELLS // known.values.shape[1], _FEWEST_ROWS)
-    sample = replace(splitter.shuffled_sample(known, n_rows), limits=None)
+    sample = replace(splitter.shuffled_sample(known, n_rows), limits=None, panel=None)
     folds = replace(splitter, n_folds=None, coarse=False).folds(sample)
     plain = encoding.with_scales(
         {index: scale for index, scale in encoding.scales.items() if index not in doubtful}
@@ -51,6 +53,23 @@ def choose_scales(encoding: Encoding, known: Data, splitter: Splitter) -> Encodi
     return encoding.with_scales(
         {k: scale for k, scale in encoding.scales.items() if k not in doubtful or keeps_its_scale(k)}
     )
+
+
+def with_one_scale_a_series(encoding: Encoding, known: Data) -> Encoding:
+    """The columns of a wide series take the scale that most of them have, as its column with the least value has it."""
+    scales, least = dict(encoding.scales), np.fmin.reduce(known.values, initial=np.inf)
+    for series in known.layout.wide_series:
+        own = {column: scales.pop(column, Scale()) for column in series.columns.tolist()}
+        name = Counter(scale.name for scale in own.values()).most_common(1)[0][0]
+        lowest = min((column for column in own if own[column].name == name), key=least.__getitem__)
+        floor = least[series.columns].min() + own[lowest].shift
+        if (name == "root" and floor >= 0) or (
+            name == "logit" and all(each.name == name for each in own.values())
+        ):
+            scales |= dict.fromkeys(own, own[lowest])
+        elif name == "log" and floor > 0:
+            scales |= dict.fromkeys(own, replace(own[lowest], size=float(floor)))
+    return encoding.with_scales(scales) if known.layout.wide_series else encoding
 
 
 def _spans_magnitudes(values: Array) -> bool:

@@ -49,6 +49,7 @@ def model_facts(
         "columns": model.encoding.kinds(),
         **tuning,
         "relations": _related_columns(model),
+        **_related_rows(model, tuning),
         "missing_low": [names[view] for view in low],
         "looks_low": [name for view, name in enumerate(names) if view not in low and looks_low(data, view)],
         "censored": int(data.censored.sum()),
@@ -58,6 +59,27 @@ def model_facts(
     }
     warnings = tuning["warnings"] + data_warnings(frames, model.encoding, data) + fit_warnings(summary)
     return summary | {"warnings": warnings}
+
+
+def _related_rows(model: Model, tuning: dict[str, Any]) -> dict[str, Any]:
+    encoding, rules = model.encoding, model.output.within_groups
+    if not encoding.group and not encoding.time:
+        return {}
+
+    def names(columns: Array) -> list[str]:
+        return [encoding.modelled[source].name for source in np.unique(encoding.layout.source[columns])]
+
+    facts = {
+        "group": encoding.group and encoding.group.name,
+        "time": encoding.time and encoding.time.name,
+        "groups": len(encoding.group.labels) if encoding.group else 1,
+        "past_only": bool(encoding.time and encoding.time.past_only),
+        "used": model.history is not None,
+        "constant": names(rules.constant) if rules else [],
+        "running_totals": names(rules.rising) if rules else [],
+        "seasons": tuning.get("stages", {}).get("related", {}).get("seasons", []),
+    }
+    return {"related_rows": facts}
 
 
 def _related_columns(model: Model) -> list[list[str]]:

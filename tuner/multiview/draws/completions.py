@@ -25,7 +25,8 @@ def completions(
             values = next(starts)
             for adjustment in forecast.adjustments:
                 adjustment.adjust_draw(values, random)
-            if len(values) >= _LEAST_SHARE * n_fitted:
+            # The chained regressions take rows for independent, and would undo what a group's have in common.
+            if not forecast.data.panel and len(values) >= _LEAST_SHARE * n_fitted:
                 chain = chain or Chain(forecast, _free_holes(model, forecast), values, random)
                 chain.redraw(values)
         yield _possible(forecast, values)

@@ -1,6 +1,6 @@
 """Completions in which each cell follows its own forecast, and the cells hang together as in a Gaussian stage."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from scipy.special import ndtr
@@ -26,7 +26,7 @@ def marginal_draws(
     """Matrices in the user's units, with a level as a one among zeros."""
     layout, (rows, columns) = forecast.data.layout, np.nonzero(forecast.unknown)
     numbers = np.flatnonzero(layout.numbers[columns])
-    for scores in _normal_scores(model, forecast, max(count, _FEWEST_SIMULATIONS), n_fitted, random)[:count]:
+    for scores in _normal_scores(model, forecast, count, n_fitted, random):
         drawn, levels = forecast.values.copy(), np.zeros(forecast.values.shape)
         levels[rows, columns] = ndtr(scores)
         for start in range(0, len(numbers), _CELLS_AT_ONCE):
@@ -42,6 +42,16 @@ def marginal_draws(
 
 
 def _normal_scores(
+    model: Model, forecast: Forecast, count: int, n_fitted: int, random: np.random.Generator
+) -> Iterable[Array]:
+    """For each draw, a standard normal number for each unknown cell."""
+    if related := model.pipeline.related:
+        scaled = model.encoding.to_model(forecast.data).without(forecast.unknown)
+        return (related.normal_scores(scaled, random)[forecast.unknown] for _ in range(count))
+    return _scores_within_rows(model, forecast, max(count, _FEWEST_SIMULATIONS), n_fitted, random)[:count]
+
+
+def _scores_within_rows(
     model: Model, forecast: Forecast, count: int, n_fitted: int, random: np.random.Generator
 ) -> Array:
     """Draws × unknown cells. What the rest of a simulated row leaves open is distributed as a hole's error is.

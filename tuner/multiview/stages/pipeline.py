@@ -15,8 +15,12 @@ from tuner.multiview.stages.covariance import Covariance
 from tuner.multiview.stages.factors import FactorModel
 from tuner.multiview.stages.kernel.stage import Kernel
 from tuner.multiview.stages.probabilities import Probabilities
+from tuner.multiview.stages.related.rows import Related
+from tuner.multiview.stages.related.trees import RelatedTrees
+from tuner.multiview.stages.related.wide import WideRows
 from tuner.multiview.stages.stack import Stack
 from tuner.multiview.stages.stage import Context, Stage
+from tuner.multiview.stages.tensor import Tensor
 from tuner.multiview.stages.trees.boosting import Boosting
 from tuner.multiview.stages.trees.forest import Forest
 from tuner.multiview.uncertainty.outliers import set_aside
@@ -31,6 +35,10 @@ STAGES: list[type[Stage]] = [
     Kernel,
     Forest,
     Boosting,
+    WideRows,
+    Related,
+    Tensor,
+    RelatedTrees,
     Stack,
     Probabilities,
 ]
@@ -43,6 +51,14 @@ class Pipeline:
     stages: list[Stage]
     outlier_limits: Array  # (n_columns,): how far
 
+    @property
+    def related(self) -> Related | None:
+        return next((stage for stage in self.stages if isinstance(stage, Related)), None)
+
+    @property
+    def reads_other_rows(self) -> bool:
+        return any(stage.reads_other_rows for stage in self.stages)
+
     def predict(self, data: Data) -> Array:
         """The matrix with its holes predicted, on the model's scale."""
         first, *later = self.stages
@@ -52,7 +68,8 @@ class Pipeline:
         cells = cells_where(~inliers.observed)
         predictions = {first.name: expected[cells.index]}
         for stage in later:
-            predictions[stage.name] = stage.predict(inliers, cells, stage.inputs_among(predictions))
+            given = data if stage.reads_other_rows else inliers
+            predictions[stage.name] = stage.predict(given, cells, stage.inputs_among(predictions))
         completed = data.layout.as_probabilities(data.completed(cells, predictions[self.stages[-1].name]))
         return np.where(data.observed, data.values, completed)
 
@@ -73,15 +90,26 @@ class TunedPipeline:
             matrices.append(folds.data.layout.as_probabilities(matrix))
         return matrices
 
+    @property
+    def spreads(self) -> FoldMatrices:
+        """Empty unless a stage knows them."""
+        return next(
+            (each.spreads for each in self.context.out_of_fold.values() if each.spreads), FoldMatrices()
+        )
+
     def refit(self, data: Data) -> tuple[Pipeline, ConvexBlocks]:
         """Also returns the convex model's fit of these samples."""
-        first, *later = self.context.tuned.values()
-        convex = cast(Convex, first.refit(data, None))
+        tuned = self.context.tuned
+        convex = cast(Convex, tuned[Convex.name].refit(data, None))
         blocks = cast(ConvexBlocks, convex.blocks)
         expected, limits = blocks.predictions(), self.context.screen.limits(data)
         inliers = set_aside(data, expected, limits)
-        stages = [replace(convex, blocks=None), *(stage.refit(inliers, expected) for stage in later)]
-        return Pipeline(stages, limits), blocks
+        later = [
+            tuned[stage.name].refit(data if stage.reads_other_rows else inliers, expected)
+            for stage in STAGES[1:]
+            if stage.name in tuned
+        ]
+        return Pipeline([replace(convex, blocks=None), *later], limits), blocks
 
 
 def tune_stages(stages: list[type[Stage]], context: Context) -> TunedPipeline:
@@ -90,8 +118,8 @@ def tune_stages(stages: list[type[Stage]], context: Context) -> TunedPipeline:
         inputs = stage.inputs_among(context.out_of_fold)
         if tuned := stage.tune(context, inputs):
             context = context.after(stage.name, tuned)
-            out_of_fold, own = tuned.out_of_fold, tuned.facts
+            values, own = tuned.out_of_fold.values, tuned.facts
         else:
-            out_of_fold, own = inputs[stage.inputs[0]], {"used": False}
-        facts[stage.name] = {"view_losses": context.scorer.relative_losses(out_of_fold.values), **own}
+            values, own = inputs[stage.inputs[0]].values, {"used": False}
+        facts[stage.name] = {"view_losses": context.scorer.relative_losses(values), **own}
     return TunedPipeline(context, facts)

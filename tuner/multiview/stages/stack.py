@@ -28,7 +28,10 @@ class Stack(Stage):
     weights: Array  # (2, n_inputs, n_columns): for samples that have the view, and that lack it
 
     name = "stack"
-    inputs = ("convex", "covariance", "factors", "blend", "kernel", "forest", "boosting")
+    inputs = (
+        *("convex", "covariance", "factors", "blend", "kernel", "forest", "boosting"),
+        *("wide_series", "related", "tensor", "related_trees"),
+    )
     stored = stored_as("means", "weights")
 
     @classmethod

@@ -32,6 +32,7 @@ class OutOfFold:
 
     values: Array  # (n_held_out,)
     matrices: FoldMatrices = field(default_factory=FoldMatrices)  # if it completes each fold's whole matrix
+    spreads: FoldMatrices = field(default_factory=FoldMatrices)  # if it knows how its errors vary by cell
 
     @classmethod
     def of_matrices(cls, folds: Folds, matrices: Iterable[Array]) -> Self:
@@ -95,6 +96,7 @@ class Stage(ABC):
     inputs: ClassVar[tuple[str, ...]] = ()  # earlier stages, by name; it is given those that the fit uses
     stored: ClassVar[dict[str, str]]  # the key of each array in a saved model, and the field that holds it
     prefix: ClassVar[str] = "refinement."  # of those keys, before its name
+    reads_other_rows: ClassVar[bool] = False  # then it is given all rows at once, and no cell is set aside
 
     @staticmethod
     def suits(data: Data) -> bool:

@@ -26,23 +26,26 @@ class _CellResiduals(Residuals):
 
 
 class Calibrator:
-    def __init__(self, folds: Folds, predicted: Array) -> None:
-        """From out-of-fold predictions."""
+    def __init__(self, folds: Folds, predicted: Array, spreads: Array | None = None) -> None:
+        """From out-of-fold predictions. With `spreads`, the intervals are in units of those."""
         cells, width = folds.cells, folds.data.values.shape[1]
         self._folds, self._deviation = folds, moments(folds.data.values)[1]
-        self._inlier_mask = _inlier_mask(folds, predicted)
+        # A jump in a calm series is no contamination.
+        self._inlier_mask = _inlier_mask(folds, predicted) | (spreads is not None)
         layout = folds.data.layout
         centres = with_lengths(layout, cells.columns, predicted)
         features = [
             scale_features(folds.training(fold), *own.index, *folds.proxies)
             for fold, own in enumerate(folds.held_out)
         ]
+        units = self._deviation[cells.columns] * (1 if spreads is None else spreads)
+        self._has_spreads = spreads is not None  # they already tell of an absent view
         self._residuals = _CellResiduals(
             cells.columns,
-            differences(layout, cells.columns, cells.truth, predicted) / self._deviation[cells.columns],
+            differences(layout, cells.columns, cells.truth, predicted) / units,
             centres,
             np.vstack(features),
-            differences(layout, cells.columns, cells.truth, cells.baseline) / self._deviation[cells.columns],
+            differences(layout, cells.columns, cells.truth, cells.baseline) / units,
             folds.lacked_view,
             cells.weights_within_columns,
         )
@@ -64,7 +67,7 @@ class Calibrator:
             in_view = replace(in_view, columns=in_view.columns - columns.start)
             saw_absence[view] = in_view.lacked_view.sum() >= _FEWEST_CELLS
             for lacks in (0, 1) if len(in_view.columns) else ():
-                own, is_marginal = _like_the_holes(in_view, bool(lacks))
+                own, is_marginal = _like_the_holes(in_view, None if self._has_spreads else bool(lacks))
                 scale = error_scale(own, columns.stop - columns.start)
                 usual[lacks, columns], effects[lacks, view] = scale.usual, scale.effects
                 standardised = own.values / scale.fitted
@@ -86,12 +89,13 @@ class Calibrator:
         return Intervals(scales * self._deviation, *tables, *self._folds.proxies, usual, effects, saw_absence)
 
 
-def _like_the_holes(residuals: _CellResiduals, lacks_view: bool) -> tuple[_CellResiduals, bool]:
-    """A view's residuals for samples that lack it, or have it. Also whether they are only the column means'."""
-    own, is_marginal = residuals[residuals.lacked_view == lacks_view], False
+def _like_the_holes(residuals: _CellResiduals, lacks_view: bool | None) -> tuple[_CellResiduals, bool]:
+    """A view's residuals where samples lack it, have it, or (None) either; and if they are only the means'."""
+    own = residuals if lacks_view is None else residuals[residuals.lacked_view == lacks_view]
+    is_marginal = False
     if len(own.columns) < _FEWEST_CELLS:
         # Where no whole view was held out, promise no more than the column means would give.
-        own, is_marginal = residuals, lacks_view and not residuals.lacked_view.all()
+        own, is_marginal = residuals, bool(lacks_view) and not residuals.lacked_view.all()
     if is_marginal:
         own = replace(own, values=own.baseline, features=np.zeros_like(own.features))
     return own[_resampled(own.columns, own.sample_weight)], is_marginal

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from tuner.errors import listing
 from tuner.multiview.columns.encoding import Encoding
 from tuner.multiview.columns.matrix import Data
@@ -34,7 +36,10 @@ def sample_warnings(frames: Frames, encoding: Encoding, data: Data) -> list[str]
 
 
 def _blank_samples(frames: Frames, data: Data) -> list[str]:
-    if not len(blank := samples_of(frames)[~data.observed.any(axis=1)]):
+    is_known = data.observed.any(axis=1)
+    if data.panel and (joined := data.with_history()).panel:
+        is_known = np.isin(data.panel.groups, joined.panel.groups[joined.observed.any(axis=1)])
+    if not len(blank := samples_of(frames)[~is_known]):
         return []
     return [f"samples with nothing observed, filled with typical values only: {listing(blank, _NAMES_SHOWN)}"]
 
@@ -43,6 +48,10 @@ def fit_warnings(summary: dict[str, Any]) -> list[str]:
     warnings = []
     if not summary["converged"]:
         warnings.append(f"the refit did not converge: its duality gap is {summary['gap']:.1e}")
+    if summary.get("related_rows", {}).get("used") and "stages" not in summary:
+        warnings.append(
+            f"{summary['model']} predicts a row from its own cells alone; auto uses the related rows too"
+        )
     for view in summary["looks_low"]:
         warnings.append(
             f"in view {view}, columns with lower values have more holes. If values are missing because they are low, "

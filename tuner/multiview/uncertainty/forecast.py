@@ -46,15 +46,22 @@ class Forecast:
     centres: Array  # the stages' predictions
     values: Array  # the data with expected values, or probabilities, in its unknown cells
     hints: Hints | None = None
+    spreads: Array | None = None  # what each cell's errors are multiplied by, as in a long gap
     adjustments: tuple[Adjustment, ...] = ()
 
     @classmethod
     def of(
-        cls, encoding: Encoding, intervals: Intervals, data: Data, centres: Array, hints: Hints | None
+        cls,
+        encoding: Encoding,
+        intervals: Intervals,
+        data: Data,
+        centres: Array,
+        hints: Hints | None,
+        spreads: Array | None,
     ) -> Self:
         unknown = ~data.observed if hints is None else ~data.exact
         values = np.where(unknown, centres.astype(data.values.dtype, copy=False), data.values)
-        forecast = cls(encoding, intervals, data, unknown, centres, values, hints)
+        forecast = cls(encoding, intervals, data, unknown, centres, values, hints, spreads)
         # The mean of a skewed amount lies above the value that its mean log stands for.
         by_quadrature = np.zeros_like(unknown)
         by_quadrature[:, list(encoding.scales)] = True
@@ -103,6 +110,8 @@ class Forecast:
         points = points_at(self.data.layout, self.centres, rows[paired], columns[paired])
         centres[paired] = np.abs(points)
         residuals = self.intervals.residuals(self.data, rows, columns, centres, levels, cautious)
+        if self.spreads is not None:
+            residuals *= self.spreads[rows, columns, None]
         quantiles = encoding.from_model(columns, centres[:, None] + residuals)
         quantiles[paired] = np.angle(points)[:, None] + residuals[paired].clip(-np.pi, np.pi)
         if self.hints is None:

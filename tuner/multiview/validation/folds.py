@@ -12,6 +12,7 @@ from tuner.multiview.columns.cells import Cells
 from tuner.multiview.columns.matrix import Data
 from tuner.multiview.validation.holdout import HoldOut
 from tuner.multiview.validation.proxies import find_proxies, pattern_weights, patterns
+from tuner.multiview.validation.runs import gap_kinds, gap_weights
 
 
 def weights_of(cells: Cells, data: Data, sample_weight: Array | None) -> Array:
@@ -111,7 +112,10 @@ class Folds:
 
     @cached_property
     def pattern_weights(self) -> Array:
-        """For each of `cells`, how much its row, as its fold had it, resembles the rows of the real holes."""
+        """For each of `cells`, how much its row or its gap, as its fold had it, resembles those of the real holes."""
+        if panel := self.data.panel:
+            kinds = self.pick(gap_kinds(self.training(fold), panel) for fold in range(len(self))).astype(int)
+            return gap_weights(gap_kinds(self.data, panel)[~self.data.observed], kinds, self.cells.columns)
         found = [
             patterns(self.training(k).observed, *cells.index, *self.proxies)
             for k, cells in enumerate(self.held_out)

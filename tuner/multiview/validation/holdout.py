@@ -15,7 +15,9 @@ import numpy as np
 
 from tuner.multiview.arrays import Array
 from tuner.multiview.columns.matrix import Data
+from tuner.multiview.columns.panel import Panel
 from tuner.multiview.validation.links import linked_columns
+from tuner.multiview.validation.runs import cell_positions, run_positions
 
 # Weak links come first, and only rows with far more holes than the median one are copied. Strong links are then found
 # among the holes that are left, and most of their patterns are copied. Each round is (Loevinger's H, quantile of rows).
@@ -72,7 +74,11 @@ def hold_out(data: Data, n_folds: float, random: np.random.Generator) -> HoldOut
     linked_views = [views for views in linked_views if lacks_view[:, views].any()]
 
     dealer = _Dealer(holes, n_folds, random)
-    dealer.deal_cells(view_of, apart=np.concatenate([[], *linked_views]))
+    apart = np.concatenate([[], *linked_views])
+    if data.panel:
+        dealer.deal_runs(data.panel, view_of, apart)
+    else:
+        dealer.deal_cells(view_of, apart)
     for views in linked_views:
         columns = np.flatnonzero(np.isin(view_of, views))
         own = np.ix_(in_use[:, 0], columns)
@@ -136,6 +142,17 @@ class _Dealer:
                 if len(rows) > 1:
                     self._folds[rows, column] = self._fold_at(positions[rows])
                     self._is_alone[alone, column] = True
+
+    def deal_runs(self, panel: Panel, view_of: Array, apart: Array) -> None:
+        """The same for related rows, where a blank row is a hole like any other."""
+        holes, views = self._holes, np.setdiff1d(view_of, apart)
+        sets = [np.flatnonzero(view_of == view) for view in views if view_of.any()] + [
+            np.arange(len(view_of))
+        ]
+        positions, is_together = cell_positions(panel, holes, sets, self._random)
+        is_dealt = ~holes & ((~holes).sum(axis=0) > 1)
+        self._folds[is_dealt], self._is_alone = self._fold_at(positions[is_dealt]), is_dealt & ~is_together
+        self._row_positions = run_positions(panel, holes.mean(axis=1) > holes.mean(), self._random)
 
     def copy_patterns(self, columns: Array, holes: Array, patterns: Array) -> None:
         """`holes` are the donors' in these columns, and `patterns` the part of them that is worth copying.

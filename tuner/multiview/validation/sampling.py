@@ -33,6 +33,8 @@ def pilot_sample(data: Data, random: np.random.Generator) -> Data:
 
 def sample_rows(data: Data, count: int, random: np.random.Generator) -> Array:
     """At random, and up to as many more for columns that are rarely observed, which those would hardly show."""
+    if data.panel:
+        return np.sort(data.panel.sample(count, at_same_times=True))
     order, observed = random.permutation(len(data.values)), data.observed
     chosen, spare = np.zeros(len(order), bool), count
     chosen[order[:count]] = True

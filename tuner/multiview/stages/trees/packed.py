@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -61,6 +61,9 @@ class Trees:
             np.concatenate(links),
             np.concatenate([part.values for part in parts]),
         )
+
+    def times(self, multiple: float) -> Self:
+        return replace(self, values=self.values * np.float32(multiple))
 
     def summed(self, rows: Array, width: int) -> Array:
         """Rows × `width`: the sum of the leaves that each row reaches."""

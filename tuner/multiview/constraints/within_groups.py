@@ -1,0 +1,93 @@
+"""A column that is constant within groups stays so, and a running total never falls."""
+
+from dataclasses import dataclass
+from typing import Self, cast
+
+import numpy as np
+import pandas as pd
+
+from tuner.multiview.arrays import Array, stored_as
+from tuner.multiview.columns.cells import Cells
+from tuner.multiview.columns.matrix import Data
+from tuner.multiview.columns.panel import Panel
+from tuner.multiview.uncertainty.forecast import Forecast
+
+_FEWEST_RISES = 20  # without a fall; by chance, once in a million
+
+
+@dataclass(frozen=True)
+class WithinGroups:
+    constant: Array  # matrix columns
+    rising: Array
+
+    stored = stored_as("constant", "rising")
+
+    @classmethod
+    def found_in(cls, data: Data) -> Self | None:
+        if not data.panel:
+            return None
+        values, source = np.where(data.exact, data.values, np.nan), data.layout.source
+        changes = data.panel.changes(values)
+        rises, falls = (changes > 0).sum(axis=0), (changes < 0).sum(axis=0)
+        # A category is judged whole: one of its rare levels could stay the same by chance.
+        is_constant = np.isin(source, source[data.panel.constant_columns(values)])
+        is_constant &= ~np.isin(source, source[rises + falls > 0])
+        is_rising = (rises >= _FEWEST_RISES) & (falls == 0) & (data.panel.times is not None)
+        is_rising &= np.bincount(source)[source] == 1
+        found = cls(np.flatnonzero(is_constant), np.flatnonzero(is_rising & data.layout.numbers))
+        return found if len(found.constant) or len(found.rising) else None
+
+    def ranges(self, data: Data) -> tuple[Array, Array]:
+        """The least and the greatest value that each cell's neighbours allow it, as (n_samples, n_columns)."""
+        joined, columns = data.with_history(), np.r_[self.constant, self.rising]
+        panel, values = cast(Panel, joined.panel), joined.values[:, columns]
+        values[: len(data.values)][data.censored[:, columns]] = np.nan
+        before, after = (
+            np.where(rows >= 0, np.take_along_axis(values, rows, axis=0), np.nan)[: len(data.values)]
+            for rows in panel.neighbours(~np.isnan(values))
+        )
+        if panel.past_only:
+            after[:] = np.nan
+        is_constant = np.isin(columns, self.constant)
+        nearest = np.where(np.isnan(before), after, before)
+        # New data may break the rule, and then only the model speaks.
+        is_free = data.observed[:, columns] | (~is_constant & (before > after))
+        low, high = np.full(data.values.shape, -np.inf), np.full(data.values.shape, np.inf)
+        low[:, columns] = np.fmax(np.where(is_free, np.nan, np.where(is_constant, nearest, before)), -np.inf)
+        high[:, columns] = np.fmin(np.where(is_free, np.nan, np.where(is_constant, nearest, after)), np.inf)
+        return low, high
+
+    def apply(self, forecast: Forecast) -> "_Held":
+        held = _Held(self, forecast.data, *self.ranges(forecast.data))
+        held.adjust(forecast.values, "mean")
+        return held
+
+
+@dataclass(frozen=True)
+class _Held:
+    rules: WithinGroups
+    data: Data
+    low: Array
+    high: Array
+
+    def adjust_quantiles(self, cells: Cells, quantiles: Array, levels: Array) -> Array:
+        return np.clip(quantiles, self.low[cells.index][:, None], self.high[cells.index][:, None])
+
+    def adjust_draw(self, values: Array, random: np.random.Generator) -> None:
+        self.adjust(values, "first")
+
+    def adjust(self, values: Array, common: str) -> None:
+        """`common` says which value a group takes in a constant column that it lacks altogether."""
+        panel = cast(Panel, self.data.panel)
+        np.clip(values, self.low, self.high, out=values, casting="same_kind")
+        for column in () if panel.past_only else self.rules.constant:
+            rows = np.flatnonzero(~self.data.observed[:, column] & np.isinf(self.low[:, column]))
+            values[rows, column] = (
+                pd.Series(values[rows, column]).groupby(panel.groups[rows]).transform(common)
+            )
+        for column in self.rules.rising:
+            is_hole = ~self.data.observed[panel.order, column]
+            rows, gaps = panel.order[is_hole], np.cumsum(panel.is_first | ~is_hole)[is_hole]
+            series = pd.Series(values[rows, column])
+            upwards, downwards = series.groupby(gaps).cummax(), series[::-1].groupby(gaps[::-1]).cummin()
+            values[rows, column] = upwards if panel.past_only else (upwards + downwards.sort_index()) / 2
