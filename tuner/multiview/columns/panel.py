@@ -11,6 +11,8 @@ from tuner.multiview.arrays import Array
 
 _LEAST_GRID_SHARE = 0.3  # of the groups × times that must have a row
 _WINDOW = 250  # rows of a long series that are sampled together
+_FEWEST_STRETCHES = 20
+_RUNS_EXCESS = 0.15
 _FEWEST_REPEATS = 8  # that must agree for a column to count as constant within groups
 _CHANCE_OF_AGREEING = 1e-4  # that so many repeats agree in a column whose values are independent
 
@@ -104,6 +106,20 @@ class Panel:
         """For the rows in `order`: the places of its group's first row, and of the row after its last."""
         edges, groups = np.r_[np.flatnonzero(self.is_first), len(self.groups)], np.cumsum(self.is_first)
         return edges[groups - 1], edges[groups]
+
+    @cached_property
+    def stretches(self) -> Array:
+        """(n_samples,): a number for each group, or for each stretch of a group that has a large share of the rows."""
+        length, stretches = max(len(self.groups) // _FEWEST_STRETCHES, 1), np.empty(len(self.groups), np.intp)
+        stretches[self.order] = np.cumsum((np.arange(len(self.groups)) - self.spans[0]) % length == 0)
+        return stretches
+
+    def has_runs(self, holes: Array) -> bool:
+        """Whether a hole is followed by another in its group much more often than chance would have it."""
+        ordered = holes[self.order]
+        is_pair = ordered[:-1] & ~self.is_first[1:, None]
+        excess = np.sum(is_pair * (ordered[1:] - ordered.mean(axis=0)))
+        return bool(excess > _RUNS_EXCESS * is_pair.sum())
 
     def sample(self, n_rows: int, at_same_times: bool = False) -> Array:
         """About so many rows, in `order`: whole groups, or stretches of long ones. Every call gives the same."""

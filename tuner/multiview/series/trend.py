@@ -50,7 +50,7 @@ def waves(times: Array, frequencies: Array) -> Array:
 @dataclass(frozen=True)
 class Regressors:
     shared: Array  # (n_rows, n_terms)
-    own: Array  # (n_rows, n_columns): one more for each column, which may be zero
+    own: Array  # (n_rows, n_columns): one more for each column, the other groups' mean; or zero
 
     def __getitem__(self, rows: Array) -> "Regressors":
         return Regressors(self.shared[rows], self.own[rows])
@@ -79,5 +79,8 @@ class Regressors:
             [*(normal_row(term[:, None]) for term in self.shared.T), normal_row(self.own)], axis=1
         )
         gram, moments = normal[..., :-1] + _RIDGE * np.eye(normal.shape[1]), normal[..., -1]
-        coefficients = np.linalg.solve(gram, moments[..., None])[..., 0]
+        inverse = np.linalg.inv(gram)
+        coefficients = np.einsum("cij,cj->ci", inverse, moments)
+        # Residuals sum to zero, so the others' mean mirrors a group's own. A negative coefficient would only use that.
+        coefficients -= inverse[:, -1] / inverse[:, -1, -1:] * np.minimum(coefficients[:, -1:], 0)
         return coefficients, float(np.sum(coefficients * moments)) / 2

@@ -74,12 +74,17 @@ class Splitter:
     def shuffled_sample(self, data: Data, n_rows: int) -> Data:
         return data.rows(np.random.default_rng(self.seed).permutation(len(data.values))[:n_rows])
 
-    def partition(self, rows: Array, n_parts: int, random: np.random.Generator) -> Array:
+    def partition(self, data: Data, rows: Array, n_parts: int, random: np.random.Generator) -> Array:
         """For each of these distinct rows, its part: what learns from the other parts may be scored on it."""
+        # The cells of a held-out run share their error, so they must not teach each other.
+        if data.panel and len(stretches := np.unique(own := data.panel.stretches[rows])) >= n_parts:
+            return random.permutation(len(stretches))[np.searchsorted(stretches, own)] % n_parts
         return random.permutation(len(rows)) % n_parts
 
     def cross_fit_masks(self, data: Data) -> list[Array]:
         """Masks that part the rows. What is fitted to held-out cells is scored on each part by a fit to the rest."""
         n_parts = _COARSE_CROSS_FITS if self.coarse else _CROSS_FITS
-        parts = self.partition(np.arange(len(data.values)), n_parts, np.random.default_rng([self.seed, 6]))
+        parts = self.partition(
+            data, np.arange(len(data.values)), n_parts, np.random.default_rng([self.seed, 6])
+        )
         return [parts == part for part in np.unique(parts)]

@@ -36,6 +36,11 @@ class Kernel(Stage):
         "centre", "scale", "landmarks", "columns", "weights", "coefficients", inputs="input_columns"
     )
 
+    @staticmethod
+    def suits(data: Data) -> bool:
+        """A held-out cell is scored by a fit to all the others, which would include the rest of its run."""
+        return not (data.panel and data.panel.has_runs(~data.observed))
+
     @classmethod
     def tune(cls, context: Context, inputs: Mapping[str, OutOfFold]) -> TunedStage | None:
         folds, screen, blend = context.folds, context.screen, inputs["blend"]

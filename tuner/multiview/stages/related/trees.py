@@ -54,7 +54,7 @@ class RelatedTrees(TreeStage):
             cells = own[:, None] + np.arange(width)
             left = (folds.cells.truth[cells] - related.values[cells]) / scale[span]
             unit = left.std() + 1e-30  # the growers take a very small variance for none
-            blocks, plans = context.splitter.partition(rows, _BLOCKS, random), []
+            blocks, plans = context.splitter.partition(folds.data, rows, _BLOCKS, random), []
             for block in range(_BLOCKS):
                 chosen = random.permutation(np.flatnonzero(blocks != block))[:MOST_ROWS]
                 its_own = slice(0, _Features.n_own * width)

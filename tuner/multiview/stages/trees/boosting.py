@@ -82,7 +82,7 @@ def _plan_blocks(
             for m in (known, known & seen)
         )
         target = (folds.data.values[samples, span] - centre[span]) / scale[span]
-        block = context.splitter.partition(samples, _BLOCKS, random)
+        block = context.splitter.partition(folds.data, samples, _BLOCKS, random)
         for each in range(_BLOCKS):
             chosen = random.permutation(np.flatnonzero((block != each) & context.screen.inlier_mask[own]))[
                 :MOST_ROWS
