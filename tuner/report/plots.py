@@ -66,7 +66,7 @@ def series(shown: dict[str, Any]) -> str:
     is_hole, (lower, upper) = np.isin(range(len(x)), holes), np.array([values, values])
     lower[holes], upper[holes] = shown["lower"], shown["upper"]
     size = 14 if len(x) < 50 else 5
-    with new_plot(_TIME_LABELS.get(axis, "time"), "", width=4.6) as plot:
+    with new_plot(_TIME_LABELS.get(axis, "time"), "", width=5.6) as plot:
         axes = plot.axes
         axes.fill_between(x, lower, upper, is_hole, color=ORANGE, alpha=0.15, linewidth=0)
         axes.vlines(x[holes], lower[holes], upper[holes], color=ORANGE, alpha=0.35, linewidth=size / 7)
