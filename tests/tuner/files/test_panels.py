@@ -6,6 +6,8 @@ import pytest
 
 from tests.tuner.files.tables import read, told, written
 from tuner.errors import InputError
+from tuner.files.dataset import read_dataset
+from tuner.files.options import ReadOptions
 from tuner.views.panels import find_panel
 
 
@@ -153,3 +155,18 @@ def test_visits_are_not_a_long_table(tmp_path):
     given = visits(times=[1, 7, 14, 28]).set_axis(["patient", "test_day", "weight", "glucose_level"], axis=1)
     assert keys_of(read(tmp_path, given)) == {"group": "patient", "time": "test_day"}
     assert list(read(tmp_path, given.drop(columns="weight")).views["a"]) == ["1", "7", "14", "28"]
+
+
+def test_files_that_share_sample_ids_still_join_on_them(tmp_path):
+    given = visits().assign(sample_id=[f"S{row}" for row in range(48)])
+    baseline = given.query("visit == 1")[["sample_id", "patient_id", "crp"]]
+    dataset = read(tmp_path, given.drop(columns="crp"), baseline)
+    assert list(dataset.samples) == list(given.sample_id) and dataset.views["b"].crp.count() == 12
+
+
+def test_added_dates_keep_their_type_in_parquet(tmp_path):
+    pytest.importorskip("pyarrow")
+    whole = visits(times=pd.date_range("2024-01-01", periods=4, tz="UTC"))
+    whole.drop(index=1).to_parquet(tmp_path / "a.parquet", index=False)
+    written(tmp_path, read_dataset([tmp_path / "a.parquet"], ReadOptions(add_times=True)), 0.5)
+    assert pd.read_parquet(tmp_path / "out/a.parquet").iloc[-1].tolist() == [101, whole.visit[1], 0.5, 0.5]

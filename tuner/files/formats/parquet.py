@@ -54,8 +54,11 @@ def read_parquet(path: Path, name: str, options: ReadOptions) -> list[Sheet]:
                 [pa.array(as_text(cells)) for cells in completed.columns], completed.header
             )
         else:
+            untouched = {position for position, kind in sheet.declared.items() if kind == "text"}
+            if completed.height > table.num_rows:
+                untouched -= set(sheet.keys)
             arrays = {
-                k: _typed(cells, table.column(k), untouched=sheet.declared.get(position) == "text")
+                k: _typed(cells, table.column(k), untouched=position in untouched)
                 for position, (k, cells) in enumerate(zip(order, completed.columns, strict=True))
             }
             # Only the index is taken from the metadata, whose column types may no longer hold.

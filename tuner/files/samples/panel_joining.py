@@ -1,10 +1,8 @@
 """Joins sheets whose rows have a group, a time or both."""
 
-from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from tuner.errors import InputError, listing
@@ -13,17 +11,21 @@ from tuner.files.samples.ids import counts_rows, id_cells, own_id_column, spare_
 from tuner.files.samples.joining import Joined, Placement, join_on_ids
 from tuner.files.samples.panel_keys import (
     GROUP,
-    TEXT,
     TIME,
     KeyedSheet,
     guess_panel,
     read_keys,
-    read_text_times,
+)
+from tuner.files.samples.panel_samples import (
+    keys_of_samples,
+    sample_names,
+    with_absent_times,
+    with_rows_for,
+    with_times_spelled_alike,
 )
 from tuner.files.schema import FileSchema
 from tuner.files.sheet import Sheet
-from tuner.views.absent_times import absent_rows
-from tuner.views.times import TimeFormat, as_dates
+from tuner.views.times import TimeFormat
 
 
 def join_rows(sheets: list[Sheet], options: ReadOptions, schema: FileSchema) -> Joined:
@@ -90,16 +92,16 @@ def _join_panel(
             if each.repeats([role]).any() or (role == GROUP and TIME in names)
         }
     joined = _join_on_keys(fine) if _need_keys(fine, roles, options) else _join_on_ids(fine, roles, options)
-    keys = _keys_of_samples(fine, joined, roles)
+    keys = keys_of_samples(fine, joined, roles)
     if TIME in roles:
         _tell_repeats(fine)
     if whole[0].times_are_text:
-        keys = _with_times_spelled_alike(keys, fitted)
+        keys = with_times_spelled_alike(keys, fitted)
     if options.add_times:
-        keys = _with_absent_times(keys, whole[0], fitted)
+        keys = with_absent_times(keys, whole[0], fitted)
     written = keys.index
     for each in coarse:
-        keys = _with_rows_for(each, keys)
+        keys = with_rows_for(each, keys)
 
     own = iter(joined.placements)
     placements = []
@@ -126,18 +128,19 @@ def _is_coarse(table: KeyedSheet, whole: list[KeyedSheet]) -> bool:
     """Whether it has one row a group, or a time, where another sheet has several."""
     if len(table.roles) != 1:
         return False
+    ids = own_id_column(replace(table.sheet, keys=dict.fromkeys(table.columns.values(), "")))
+    others = [name for each in whole if each is not table for name in each.sheet.column_names()]
+    if ids is not None and table.sheet.column_names()[ids] in others:
+        return False  # its rows are samples, which join on their IDs
     if not table.repeats().any():
         return len(whole[0].roles) > 1 or any(each.repeats().any() for each in whole)
-    has_own_rows = (
-        own_id_column(replace(table.sheet, keys=dict.fromkeys(table.columns.values(), ""))) is not None
-    )
-    if table.roles != whole[0].roles and table.sheet.height != whole[0].sheet.height and not has_own_rows:
+    if table.roles != whole[0].roles and table.sheet.height != whole[0].sheet.height and ids is None:
         raise _ambiguous(table, int(table.repeats().argmax()), whole[0])
     return False
 
 
 def _ambiguous(table: KeyedSheet, row: int, other: KeyedSheet) -> InputError:
-    name = _names(table.cells.iloc[[row]])[0]
+    name = sample_names(table.cells.iloc[[row]])[0]
     return InputError(
         f"{table.locate(row)}: repeats the {' and '.join(table.roles)} of an earlier row ({name}), so the join "
         f"with {other.sheet.label} is ambiguous; combine the rows, or give both files an ID for each row"
@@ -172,7 +175,7 @@ def _join_on_ids(fine: list[KeyedSheet], roles: list[str], options: ReadOptions)
     named = next(each for each in fine if each.roles == roles)
     if len(named.cells) != len(joined.samples):
         return joined
-    samples = _names(named.cells)
+    samples = sample_names(named.cells)
     description = (
         joined.description if len(fine) > 1 else f"samples: {len(samples)}, named by {_key_of(named)}"
     )
@@ -188,7 +191,7 @@ def _join_on_keys(fine: list[KeyedSheet]) -> Joined:
                 raise _ambiguous(table, int(is_ambiguous.argmax()), other)
     parts = [each.cells.assign(copy=each.cells.groupby(roles).cumcount()) for each in fine]
     rows = pd.concat(parts).drop_duplicates([*roles, "copy"])
-    samples = pd.Series(_names(rows), _index(rows, [*roles, "copy"]))
+    samples = pd.Series(sample_names(rows), _index(rows, [*roles, "copy"]))
     own = [samples.reindex(_index(part, [*roles, "copy"])).tolist() for part in parts]
     for each, names in zip(fine, own, strict=True):
         others = {name for other in own if other is not names for name in other}
@@ -217,27 +220,6 @@ def _pass_ids_through(table: KeyedSheet) -> None:
     sheet.id_column = None
 
 
-def _keys_of_samples(fine: list[KeyedSheet], joined: Joined, roles: list[str]) -> pd.DataFrame:
-    keys = pd.DataFrame(index=pd.Index(joined.samples, dtype=object))
-    for each, placement in zip(fine, joined.placements, strict=True):
-        if not each.roles:
-            continue
-        cells = each.cells.set_axis(placement.samples)
-        for role in (role for role in each.roles if role in keys):
-            known = keys[role].reindex(cells.index)
-            if (differs := (known.notna() & (known != cells[role])).to_numpy()).any():
-                place = each.sheet.locate(int(differs.argmax()), each.columns[role])
-                raise InputError(f"{place}: another file gives this sample another {role}")
-        cells = cells.reindex(keys.index)
-        keys = keys.assign(
-            **{name: keys[name].fillna(cells[name]) if name in keys else cells[name] for name in cells}
-        )
-    for role in roles:
-        if keys[role].hasnans:
-            raise InputError(f"no file gives the {role} of sample {listing(keys.index[keys[role].isna()])}")
-    return keys
-
-
 def _tell_repeats(fine: list[KeyedSheet]) -> None:
     roles = max((each.roles for each in fine), key=len)
     for each in fine:
@@ -247,43 +229,6 @@ def _tell_repeats(fine: list[KeyedSheet]) -> None:
                 f"{repeats.sum()} row(s) repeat the {' and '.join(roles)} of an earlier row, first at {first}; "
                 "all are kept, as measurements at one time"
             )
-
-
-def _with_times_spelled_alike(keys: pd.DataFrame, fitted: TimeFormat | None) -> pd.DataFrame:
-    """The model reads the dates again, as one column. Where the files spell them differently, ISO 8601 serves."""
-    with suppress(InputError):
-        if np.array_equal(read_text_times(keys[TEXT], fitted), keys[TIME]):
-            return keys
-    moments = as_dates(keys[TIME].to_numpy()).to_numpy()
-    return keys.assign(**{TEXT: np.datetime_as_string(moments, "auto").astype(object)})
-
-
-def _with_absent_times(keys: pd.DataFrame, home: KeyedSheet, fitted: TimeFormat | None) -> pd.DataFrame:
-    times = keys[TEXT if home.times_are_text else TIME].rename(home.sheet.column_name(home.columns[TIME]))
-    form = fitted if fitted and np.isfinite(fitted.read(times)).all() else TimeFormat.of(times)
-    added = absent_rows(keys.get(GROUP), times, form=form)
-    if home.times_are_text:
-        added[TEXT] = added[TIME].astype(object)
-        added[TIME] = form.read(added[TEXT])
-    else:
-        added[TEXT] = [f"{time:.15g}".replace(".", home.sheet.dialect.decimal) for time in added[TIME]]
-    home.sheet.notices.append(f"--add-times adds {len(added)} row(s), which follow the file's own")
-    return _extended(keys, added, _names(added))
-
-
-def _with_rows_for(table: KeyedSheet, keys: pd.DataFrame) -> pd.DataFrame:
-    """A row that joins no sample needs one to have its holes filled. It borrows its other key from the first."""
-    (role,) = table.roles
-    is_alone = ~table.cells[role].isin(keys[role])
-    if is_alone.all():
-        theirs = keys[TEXT if role == TIME else role].unique()
-        examples = f"{listing(_names(table.cells[:2]))} against {listing(theirs[:2])}"
-        raise InputError(f"{table.sheet.label}: shares no {role} with the other files ({examples})")
-    alone = table.cells[is_alone]
-    if len(alone):
-        table.sheet.notices.append(f"no other file has the {role} {listing(_names(alone))}")
-    added = alone.assign(**{name: keys[name].iloc[0] for name in keys if name not in alone})
-    return _extended(keys, added, _names(alone))
 
 
 def _spread(table: KeyedSheet, keys: pd.DataFrame) -> Placement:
@@ -300,29 +245,8 @@ def _spread(table: KeyedSheet, keys: pd.DataFrame) -> Placement:
     return Placement(first_of[table.cells[role]].tolist(), list(absent), first_of[keys[role]].tolist())
 
 
-def _extended(keys: pd.DataFrame, added: pd.DataFrame, names: list[str]) -> pd.DataFrame:
-    if not names:
-        return keys
-    longer = pd.concat([keys, added[keys.columns]])
-    return longer.set_axis(pd.Index(_numbered([*keys.index, *names]), dtype=object))
-
-
 def _index(cells: pd.DataFrame, columns: list[str]) -> pd.MultiIndex:
     return pd.MultiIndex.from_frame(cells[columns])
-
-
-def _names(cells: pd.DataFrame) -> list[str]:
-    """Such as "P07 2024-03-31"."""
-    parts = [cells[name].tolist() for name in (GROUP, TEXT) if name in cells]
-    return _numbered(list(map(" ".join, zip(*parts, strict=True))))
-
-
-def _numbered(names: list[str]) -> list[str]:
-    """Repeats get #2, #3 and so on."""
-    while len(set(names)) < len(names):
-        copies = pd.Series(names).groupby(names, sort=False).cumcount().tolist()
-        names = [f"{name} #{copy + 1}" if copy else name for name, copy in zip(names, copies, strict=True)]
-    return names
 
 
 def _key_of(table: KeyedSheet) -> str:

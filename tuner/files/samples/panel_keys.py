@@ -138,7 +138,9 @@ def _find_groups_by_their_labels(sheets: list[Sheet], places: list[int | None]) 
         if places[position] is not None or sheet.height >= max(each.height for each, _ in known):
             continue
         column = own_id_column(sheet) if sheet.id_column is None else sheet.id_column
-        if column is not None:
+        if column is not None and all(
+            sheet.column_names()[column] not in each.column_names() for each, _ in known
+        ):
             groups, ids = {cell for each in known for cell in id_cells(*each)}, set(id_cells(sheet, column))
             if len(groups & ids) > max(len(groups), len(ids)) / 2:
                 places[position] = column
