@@ -56,9 +56,10 @@ def test_it_earns_weight_on_a_low_rank_panel(data):
     assert stages["stack"]["view_losses"]["table"] < 0.3 * stages["related"]["view_losses"]["table"]
 
 
-def test_it_is_not_used_for_a_meaningless_group(data):
-    shuffled = replace(data, values=np.random.default_rng(2).permutation(data.values))
-    assert not stages_of_a_fit(shuffled)["tensor"]["used"]
+def test_it_is_not_used_where_groups_differ_only_in_level(data):
+    rng = np.random.default_rng(2)
+    values = 2 * rng.normal(size=(GROUPS, WIDTH))[data.panel.groups] + rng.normal(size=data.values.shape)
+    assert not stages_of_a_fit(replace(data, values=values).without(~data.observed))["tensor"]["used"]
 
 
 def test_it_suits_only_a_small_common_grid(data, monkeypatch):
