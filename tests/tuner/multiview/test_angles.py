@@ -122,3 +122,19 @@ def test_a_saved_model_gives_the_same_arcs(wind, tmp_path):
 
 def test_new_values_outside_the_turn_are_named():
     assert "such as 999" in column_of("x", [0, 91, 359], "angle").caution_for_new(pd.Series([10, 999]))
+
+
+def test_a_drifting_direction_follows_its_neighbours_and_a_fixed_one_stays():
+    random = np.random.default_rng(0)
+    site, hour = np.divmod(np.arange(300), 30)
+    aspect = random.uniform(0, 360, 10)[site]
+    truth = pd.DataFrame({"wind": np.cumsum(random.normal(0, NOISE, 300)) % 360, "aspect": aspect})
+    given = truth.mask(random.random(truth.shape) < 0.2).assign(site=site, hour=hour)
+    kinds = dict.fromkeys(truth, "angle")
+    imputer = MultiViewImputer(group="site", time="hour", kinds=kinds, n_trials=3, random_state=0)
+    filled, arcs = imputer.fit_transform(given), imputer.intervals(given).query("column == 'aspect'")
+    assert apart(filled["wind"], truth["wind"])[given["wind"].isna()].mean() < NOISE
+    np.testing.assert_array_equal(filled["aspect"], aspect)
+    np.testing.assert_array_equal(next(iter(imputer.draws(given, 1)))["aspect"], aspect)
+    for end in ("lower", "upper"):
+        np.testing.assert_allclose(arcs[end], aspect[arcs["sample"]])

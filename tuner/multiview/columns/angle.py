@@ -25,6 +25,7 @@ _HEAP = 0.25  # of the cells in those two sectors at one value
 _WIDEST_GAP = 6.0  # mean spacings; the gap that holds a given point is wider than that once in 60 times
 _THIN, _CROWDED = 1 / 24, 1 / 3  # of the cells in those two sectors, where an even spread puts 1 / 6
 _AMPLE_CELLS = 200
+_DECIMALS = 10  # that survive the way through the cosine and the sine
 
 
 @dataclass(frozen=True)
@@ -100,10 +101,11 @@ class Angle(Column):
         rounds = rounding in ("all", "draw") or (rounding == "integer types" and cells.dtype.kind in "iu")
         angles = self.from_radians(np.arctan2(predicted[:, 1], predicted[:, 0]))
         angles = self._wrapped(self._nearest(angles) if rounds else angles)
+        angles = _as_given(angles, self._as_numbers.encode(cells)[:, 0])
         return self._as_numbers.fill(cells, angles[:, None], rounding)
 
     def from_radians(self, radians: Array) -> Array:
-        return radians * (self.turn / _RADIANS)
+        return np.round(radians * (self.turn / _RADIANS), _DECIMALS)
 
     def _nearest(self, angles: Array) -> Array:
         return np.rint(angles / self.step) * self.step if self.step else angles
@@ -149,6 +151,13 @@ class Angle(Column):
     def _as_numbers(self) -> Numeric:
         """It reads the cells, and keeps their type in filling them."""
         return Numeric.at(self)
+
+
+def _as_given(angles: Array, given: Array) -> Array:
+    """A fill that repeats an observed cell, as in a column that is constant within groups, gets its very digits."""
+    known = np.r_[np.unique(given[~np.isnan(given)]), np.inf]
+    nearest = known[np.searchsorted(known[:-1], angles - 10.0**-_DECIMALS)]
+    return np.where(nearest <= angles + 10.0**-_DECIMALS, nearest, angles)
 
 
 def _convention(profile: Profile) -> tuple[float, float]:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from tuner.multiview.arrays import Array, stored_as
 from tuner.multiview.columns.cells import Cells
+from tuner.multiview.columns.circles import points_at
 from tuner.multiview.columns.matrix import Data
 from tuner.multiview.columns.panel import Panel
 from tuner.multiview.uncertainty.forecast import Forecast
@@ -71,7 +72,12 @@ class _Held:
     high: Array
 
     def adjust_quantiles(self, cells: Cells, quantiles: Array, levels: Array) -> Array:
-        return np.clip(quantiles, self.low[cells.index][:, None], self.high[cells.index][:, None])
+        low, high, layout = self.low[cells.index], self.high[cells.index], self.data.layout
+        fixed = layout.on_circle[cells.columns] & np.isfinite(low)  # their quantiles are directions
+        low[fixed] = high[fixed] = np.angle(
+            points_at(layout, self.low, cells.rows[fixed], cells.columns[fixed])
+        )
+        return np.clip(quantiles, low[:, None], high[:, None])
 
     def adjust_draw(self, values: Array, random: np.random.Generator) -> None:
         self.adjust(values, "first")
