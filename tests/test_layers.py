@@ -100,8 +100,12 @@ def test_the_tuner_uses_only_what_solvers_exports():
         module for module in IMPORTS if within(module, ["tuner"]) and not within(module, ["tuner.sparse"])
     ]
     used = {name for module in users for name in IMPORTS[module]}
+    decorators = {
+        "solvers.compiling.compiled",
+        "solvers.compiling.inlined",
+    }  # to export them would load Numba
     exported = {"solvers", *(f"solvers.{name}" for name in solvers.__all__)}
-    assert {name for name in used if within(name, ["solvers"])} <= exported
+    assert {name for name in used if within(name, ["solvers"])} <= exported | decorators
 
 
 def test_no_modules_import_each_other_in_a_circle():

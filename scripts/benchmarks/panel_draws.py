@@ -18,7 +18,7 @@ _PATIENTS, _VISITS, _DRAWS = 80, 6, 20
 
 
 def simulate(seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A trial with random intercepts and slopes, whole and with holes: scattered ones, and dropout after high scores."""
+    """A trial with random intercepts and slopes; and with scattered holes, and dropout after high scores."""
     random, shape = np.random.default_rng(seed), (_PATIENTS, _VISITS)
     arm, visit = np.broadcast_arrays(np.arange(_PATIENTS)[:, None] % 2, np.arange(_VISITS))
     level, slope = random.normal(0, [[[1.0]], [[0.3]]], (2, _PATIENTS, 1))

@@ -31,7 +31,7 @@ def fingerprint(
         "the samples tuned on": folds.data.is_large and len(folds.data.values),
         "the columns' scales": scales and hashlib.sha256(json.dumps(scales).encode()).hexdigest()[:12],
         "weights for the holes": bool((folds.cells.sample_weight != 1).any()),
-        "the groups and times": folds.data.panel and folds.data.panel.digest(),
+        "the layout of groups and times": folds.data.panel and folds.data.panel.digest(),
         REVISED: bool(folds.hold_out.copies or split.copies_patterns or has_censored_test),
     }
     return always | {key: value for key, value in sometimes.items() if value}

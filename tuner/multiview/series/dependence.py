@@ -6,7 +6,7 @@ from scipy import stats
 from tuner.multiview.arrays import Array, moments
 from tuner.multiview.columns.panel import Panel
 
-_FALSE_ALARMS = 0.01
+_FALSE_ALARMS = 0.002
 _MOST_ROWS, _MOST_COLUMNS = 50_000, 300
 
 

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from tuner.multiview.arrays import Array, moments, stored_as
 from tuner.multiview.columns.cells import Cells
@@ -18,8 +19,8 @@ from tuner.multiview.stages.related.base import SeriesStage
 from tuner.multiview.stages.stage import Context, OutOfFold, TunedStage
 from tuner.multiview.threads import in_threads, threads_for
 
-_ADDITIVE_ROUNDS, _MODEL_ROUNDS = 10, 4
-_MOST_CELLS = 300_000  # from which the times' means are learned
+_LINE_ROUNDS, _MODEL_ROUNDS = 2, 4
+_MOST_CELLS = 100_000  # from which the times' means are learned
 
 
 @dataclass(frozen=True)
@@ -85,13 +86,12 @@ def _cube(data: Data, columns: Array) -> Array:
 
 
 def _centre_and_scale(cube: Array) -> tuple[Array, Array]:
-    """The times' effects in an additive fit of rows and times, and each series' deviation around them."""
-    seen, centre, levels = ~np.isnan(cube), np.zeros(cube.shape[1:]), np.zeros((len(cube), 1, cube.shape[2]))
-    for _ in range(_ADDITIVE_ROUNDS):
-        centre = np.nansum(cube - levels, axis=0) / np.maximum(seen.sum(axis=0), 1)
-        levels = np.nansum(cube - centre, axis=1, keepdims=True) / np.maximum(
-            seen.sum(axis=1, keepdims=True), 1
-        )
+    """The times' means, with straight lines through each row's gaps; and each series' deviation around them."""
+    centre = np.zeros(cube.shape[1:])
+    for series in range(cube.shape[2]):
+        for _ in range(_LINE_ROUNDS):
+            residuals = pd.DataFrame((cube - centre)[..., series].T).interpolate(limit_direction="both")
+            centre[:, series] += residuals.mean(axis=1).fillna(0)
     return centre, moments((cube - centre).reshape(-1, cube.shape[2]))[1]
 
 
