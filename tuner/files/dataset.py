@@ -162,9 +162,11 @@ def dataset_of(sheets: list[Sheet], options: ReadOptions, schema: FileSchema) ->
             names = unique(normal(sheet.column_name(index)) for index in columns)
             cells = {own: values.pop(k) for own, k in zip(names, columns, strict=True) if k not in sheet.keys}
             frame = source.by_sample(pd.DataFrame(cells, index=range(sheet.height), copy=False), samples)
-            for place, index in enumerate(columns):
-                if index in sheet.keys:
-                    frame.insert(place, names[place], dataset.key_values(sheet.keys[index]))
+            if roles := {
+                own: sheet.keys[k] for own, k in zip(names, columns, strict=True) if k in sheet.keys
+            }:
+                parts = {own: dataset.key_values(roles[own]) if own in roles else frame[own] for own in names}
+                frame = pd.DataFrame(parts, copy=False)
             dataset.views[name], source.views[name] = frame, columns
         if placement.stand_ins is None and (absent := len(placement.absent)):
             sheet.notices.append(
