@@ -13,7 +13,14 @@ from tuner.multiview.series.structure import find_structure
 from tuner.multiview.series.trend import Regressors
 
 COMPONENTS = np.array(
-    [(Shape.NOISE, 1), (Shape.LEVEL, 1), (Shape.SMOOTH, 4), (Shape.ROUGH, 2), (Shape.CYCLE, 3)]
+    [
+        (Shape.NOISE, 1),
+        (Shape.LEVEL, 1),
+        (Shape.SMOOTH, 4),
+        (Shape.ROUGH, 2),
+        (Shape.CYCLE, 3),
+        (Shape.SLOPE, 9),
+    ]
 )
 
 
@@ -34,7 +41,15 @@ def dense(panel, covariances):
     lag, same = np.abs(panel.times[:, None] - panel.times), panel.groups[:, None] == panel.groups
     x = np.sqrt(3) * lag / 4
     cycle = np.exp(-lag / 30) * np.cos(2 * np.pi * lag / 3)
-    kernels = [np.eye(len(lag)), np.ones_like(lag), (1 + x) * np.exp(-x), np.exp(-lag / 2), cycle]
+    since = (panel.times - panel.times[np.searchsorted(panel.groups, panel.groups)]) / 9
+    kernels = [
+        np.eye(len(lag)),
+        np.ones_like(lag),
+        (1 + x) * np.exp(-x),
+        np.exp(-lag / 2),
+        cycle,
+        np.outer(since, since),
+    ]
     return sum(np.kron(kernel * same, each) for kernel, each in zip(kernels, covariances, strict=True))
 
 

@@ -20,13 +20,14 @@ class Shape(IntEnum):
     ROUGH = 2  # Ornstein-Uhlenbeck; with a long time scale, a random walk
     SMOOTH = 3  # Matérn 3/2; with a long time scale, a trend
     CYCLE = 4  # a season whose size and phase drift; its time scale is its period
+    SLOPE = 5  # a straight line from the group's first row, so that groups fan out
 
 
 Component = tuple[Shape, float]  # and its time scale
 
 
 def _transition(shape: Shape, gaps: Array) -> Array:
-    """(n_gaps, n_slots, n_slots), over gaps in units of the time scale. Each slot has unit variance."""
+    """(n_gaps, n_slots, n_slots), over gaps in units of the time scale."""
     ones = np.ones_like(gaps)
     match shape:
         case Shape.NOISE:
@@ -38,6 +39,8 @@ def _transition(shape: Shape, gaps: Array) -> Array:
         case Shape.SMOOTH:
             x = np.sqrt(3) * gaps
             rows = list(np.exp(-x) * np.array([[1 + x, x], [-x, 1 - x]]))
+        case Shape.SLOPE:
+            rows = [[ones, gaps], [0 * ones, ones]]
         case Shape.CYCLE:
             cosine, sine = np.cos(2 * np.pi * gaps), np.sin(2 * np.pi * gaps)
             rows = list(np.exp(-gaps / _CYCLES_REMEMBERED) * np.array([[cosine, sine], [-sine, cosine]]))
@@ -72,6 +75,11 @@ class Dynamics:
             slots = slice(first, first + block.shape[1])
             transitions[:-1, slots, slots] = block
         noises = np.eye(len(component_of)) - transitions @ transitions.mT
+        for first in emitting[
+            components[:, 0] == Shape.SLOPE
+        ]:  # its slope is drawn once, and its value starts at zero
+            noises[:, first : first + 2] = 0
+            noises[-1, first + 1, first + 1] = 1
         return cls(steps[:-1], transitions, noises, component_of, emitting)
 
     def steps_within(self, rows: slice) -> Array:

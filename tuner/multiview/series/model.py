@@ -19,7 +19,7 @@ from tuner.multiview.series.structure import Structure
 from tuner.multiview.series.trend import Regressors, Terms
 
 _FITTED_CELLS, _FITTED_ROWS = 30_000, (1000, 6000)  # more would hardly move the parameters
-_ALONE_STEPS, _JOINT_STEPS, _JOINT_ROUNDS = 10, 6, 2
+_ALONE_STEPS, _JOINT_STEPS, _JOINT_ROUNDS = 10, 4, 4
 _DRAW_STEPS = 3
 _SHRINKAGE = 3.0  # rows; from 1 to 16, errors differ by about a hundredth
 

@@ -16,6 +16,7 @@ _MOST_RUNGS, _RUNG_RATIO = 6, 3.0
 _CLEAR_GAIN = 2.0  # of log-likelihood a column, for which one more component is worth its cost
 _GROUPS_FOR_A_CURVE, _MOST_KNOTS = 5, 5
 _GROUPS_A_COVARIATE, _MOST_COVARIATES = 10, 6
+_MOST_ROWS_OF_A_LINE = 250  # a longer group may be cut, which would move its first row
 _WIDEST_BLOCK, _MOST_PAIRS = 12, 800  # the second is columns × the width of a block, which bounds the cost
 
 
@@ -63,7 +64,7 @@ def _terms(panel: Panel, constant: Array) -> Terms:
 def _with_time_scales(
     base: list[Component], panel: Panel, values: Array, trend: Regressors
 ) -> list[Component]:
-    """A smooth and a rough component at their best time scales, and a second smooth one if it pays."""
+    """A smooth and a rough component at their best time scales; a slope and a second smooth one if they pay."""
     step, ends = panel.usual_gap, np.flatnonzero(np.r_[panel.is_first[1:], True])
     times = np.asarray(panel.times)
     longest = 2 * max(np.quantile(times[ends] - times[panel.is_first], 0.9), step)
@@ -74,7 +75,14 @@ def _with_time_scales(
         options = [[*others, (shape, scale)] for scale in ladder if (shape, scale) not in others]
         return _likeliest([others] * may_skip + options, panel, values, trend)
 
-    smooth = with_best(Shape.SMOOTH, [*base, (Shape.ROUGH, ladder[len(ladder) // 2])])[-1]
+    rough: Component = Shape.ROUGH, ladder[len(ladder) // 2]
+    smooth = with_best(Shape.SMOOTH, [*base, rough])[-1]
+    if (
+        panel.n_groups >= _GROUPS_FOR_A_CURVE
+        and np.bincount(panel.dense_groups).max() <= _MOST_ROWS_OF_A_LINE
+    ):
+        sloped = [*base, (Shape.SLOPE, longest / 2)]
+        base = _likeliest([[*sloped, rough, smooth], [*base, rough, smooth]], panel, values, trend)[:-2]
     return with_best(Shape.SMOOTH, with_best(Shape.ROUGH, [*base, smooth]), may_skip=True)
 
 
