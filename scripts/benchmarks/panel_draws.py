@@ -51,11 +51,12 @@ def measure(method: str, seed: int) -> records.Record:
     if method == "no holes":
         draws = [whole, whole]
     else:
-        keys = {"group": "patient", "time": "visit"} if method == "related rows" else {}
-        table = given if keys else given.drop(columns="patient")
-        imputer = tuner.MultiViewImputer(**keys, random_state=seed).fit(table)
+        group, time = ("patient", "visit") if method == "related rows" else (None, None)
+        table = given if group else given.drop(columns="patient")
+        imputer = tuner.MultiViewImputer(group=group, time=time, random_state=seed).fit(table)
         draws = [each.assign(patient=given["patient"]) for each in imputer.draws(table, _DRAWS, seed)]
-    pooled = tuner.pool(*zip(*map(analyse, draws), strict=True), df=_PATIENTS - 2).set_axis(TRUTH.index)
+    estimates, variances = zip(*map(analyse, draws), strict=True)
+    pooled = tuner.pool(estimates, variances, df=_PATIENTS - 2).set_axis(TRUTH.index)
     return {
         "covered": ((pooled["lower"] <= TRUTH) & (pooled["upper"] >= TRUTH)).to_dict(),
         "bias": (pooled["estimate"] - TRUTH).to_dict(),

@@ -30,7 +30,7 @@ def measure(n_rows: int, group_size: int | None) -> records.Record:
     holes, rows = random.random(truth.shape) < 0.2, np.arange(n_rows)
     keys = {"time": rows % size} | ({"group": rows // size} if group_size else {})
     began = time.perf_counter()
-    imputer = tuner.MultiViewImputer(**{key: key for key in keys}, random_state=0)
+    imputer = tuner.MultiViewImputer(group="group" if group_size else None, time="time", random_state=0)
     filled = imputer.fit_transform(truth.mask(holes).assign(**keys))
     return {
         "seconds": time.perf_counter() - began,

@@ -30,12 +30,15 @@ def test_every_key_is_documented(tmp_path):
     for prefixes, rows in re.findall(r"^#### (`.*)\n\n((?:.+\n)+)", page, re.MULTILINE):
         names = re.findall(r"`([\w.]+)`", "".join(row.split("|")[1] for row in rows.splitlines()))
         documented |= {prefix + name for prefix in re.findall(r"`([\w.]+)`", prefixes) for name in names}
-    assert {key for version in (1, 2) for key in saved_again(version, tmp_path)[1]} == documented
+    assert {key for version in (1, 2, 3) for key in saved_again(version, tmp_path)[1]} == documented
 
 
-def test_a_model_of_format_version_2_predicts_as_it_did():
-    given, expected = (pd.read_csv(FIXTURES / f"model-v2-{name}.csv") for name in ("input", "intervals"))
-    found = MultiViewImputer.load(FIXTURES / "model-v2.npz").intervals(given)
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_model_of_each_format_version_predicts_as_it_did(version):
+    given, expected = (
+        pd.read_csv(FIXTURES / f"model-v{version}-{name}.csv") for name in ("input", "intervals")
+    )
+    found = MultiViewImputer.load(FIXTURES / f"model-v{version}.npz").intervals(given)
     pd.testing.assert_frame_equal(found, expected, check_dtype=False, rtol=1e-4)
 
 

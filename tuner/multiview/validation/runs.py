@@ -53,7 +53,7 @@ def cell_positions(
     positions = np.column_stack([run_positions(panel, column, random) for column in holes.T])
     is_together = np.zeros(holes.shape, bool)
     for columns in (columns for columns in sets if len(columns) > 1):
-        lacks_all = holes[:, columns].all(axis=1)
+        lacks_all = holes[:, columns].sum(axis=1) == len(columns)
         share = min(lacks_all.sum() * len(columns) / max(holes[:, columns].sum(), 1), _MOST_TOGETHER)
         common = run_positions(panel, lacks_all, random)
         cells = np.ix_(common < share, columns)

@@ -11,6 +11,7 @@ from tuner.store.identity import OtherTask
 _MARK = {"the method's version": 2}  # the first release's fingerprints have none
 # In the fingerprint wherever the second release held out other cells, or gave them other values.
 REVISED = "the revised hold-out"
+RELATED_ROWS = "the layout of groups and times"  # the command line may now find them in the same files
 
 _OUR_CHOICES = (REVISED, "the columns' scales", "weights for the holes", "the samples tuned on", *_MARK)
 _READ_OTHERWISE = ("the data of view", "the order of the views")  # by the first release, from some files
@@ -25,8 +26,9 @@ def run_or_succeed(task: Task, search: Search) -> tuple[str, Result]:
         with suppress(OtherTask):
             return search.name, run_study(task, search)
         is_earlier = not is_marked or (REVISED in task.fingerprint and REVISED not in stored)
-        may_differ = _OUR_CHOICES if is_marked else _OUR_CHOICES + _READ_OTHERWISE
-        if not is_earlier or not _is_same_request(stored, task.fingerprint, may_differ):
+        has_new_keys = RELATED_ROWS in task.fingerprint and RELATED_ROWS not in stored
+        may_differ = _OUR_CHOICES if is_marked and not has_new_keys else _OUR_CHOICES + _READ_OTHERWISE
+        if not (is_earlier or has_new_keys) or not _is_same_request(stored, task.fingerprint, may_differ):
             raise
     return run_or_succeed(task, replace(search, name=f"{search.name}-2"))
 

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -44,7 +44,7 @@ class TreeStage(Stage):
     links: Array
     values: Array
 
-    inputs = ("blend",)
+    inputs: ClassVar[tuple[str, ...]] = ("blend",)
     stored = stored_as("centre", "scale", "targets", "roots", "features", "thresholds", "links", "values")
 
     @classmethod
