@@ -97,5 +97,6 @@ def _expected_values(fit: Fit) -> Array:
     for turn in range(_TURNS):
         hidden = is_doubtful & (np.arange(is_doubtful.shape[1]) % _TURNS == turn)
         if len(rows := np.flatnonzero(hidden.any(axis=1))):
-            expected[hidden] = fit.model.centres(data.rows(rows).without(hidden[rows]))[hidden[rows]]
+            doubted = fit.model.with_history(fit.data.rows(rows).without(hidden[rows]))
+            expected[hidden] = fit.model.centres(fit.model.encoding.to_model(doubted))[hidden[rows]]
     return expected
