@@ -34,7 +34,6 @@ from tuner.multiview.factor_tables import factor_tables
 from tuner.multiview.fitting import fit_views
 from tuner.multiview.saving import as_record, from_record, load_model, save_model
 from tuner.multiview.settings import DEFAULT_OPTIMIZER, FitSettings
-from tuner.multiview.uncertainty.cautions import sample_warnings
 from tuner.multiview.uncertainty.forecast import Forecast
 from tuner.multiview.uncertainty.intervals import INTERVAL_LEVEL
 from tuner.optimizers import OptimizerLike
@@ -222,7 +221,7 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             InputError: The views or their columns are not the fitted ones.
         """
         given, forecast = self._predict(X)
-        for message in sample_warnings(given.frames, self._model.encoding, forecast.data):
+        for message in self._model.warnings(given.frames, forecast):
             warnings.warn(message, stacklevel=2)
         rounding: Rounding = "none" if self.expected_values else "integer types"
         return self._filled(given, forecast.values, rounding)
@@ -247,7 +246,7 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             InputError: `n` is not a whole number from 1 up, or `X` is not like the fitted data.
         """
         count, (given, forecast) = whole_number("the number of draws", n, 1), self._predict(X)
-        for message in sample_warnings(given.frames, self._model.encoding, forecast.data):
+        for message in self._model.warnings(given.frames, forecast):
             warnings.warn(message, stacklevel=2)
         drawn = completions(self._model, forecast, count, self.summary_["samples"], seed_of(random_state))
         return [self._filled(given, values, "draw") for values in drawn]

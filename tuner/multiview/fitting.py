@@ -20,6 +20,7 @@ from tuner.multiview.model import Model
 from tuner.multiview.plan import Plan, make_plan
 from tuner.multiview.scale_choice import choose_scales, with_one_scale_a_series
 from tuner.multiview.series.dependence import rows_are_related
+from tuner.multiview.series.spikes import Spikes
 from tuner.multiview.settings import FitSettings
 from tuner.multiview.stages.convex.fitted import ConvexBlocks
 from tuner.multiview.summary import model_facts, tuning_facts
@@ -55,12 +56,14 @@ def fit_views(frames: Frames, encoding: Encoding, settings: FitSettings) -> Fit:
     require_memory(data)
     if data.panel and not rows_are_related(data.panel, data.values):
         data = replace(data, panel=None)
+    spikes = data.panel and Spikes.learned_from(data, data.panel)
+    data = spikes.set_aside(data) if spikes else data
     plan = make_plan(data, settings)
     with _resources(data, settings):
         # Choose everything on held-out cells, without the test cells.
         split = plan.splitter.split(data)
         tuning_encoding = _encoding_for_tuning(encoding, data, split, plan, settings)
-        weights = hole_weights(split.sample, ~data.observed[split.rows])
+        weights = hole_weights(split.sample, data.holes[split.rows])
         folds = plan.splitter.folds(tuning_encoding.to_model(split.sample), weights if plan.extras else None)
         tuned = tune(plan, folds, fingerprint(digests, tuning_encoding, split, folds, settings))
         output, held_out = fit_output(tuned, tuning_encoding, split, weights, plan.extras)
@@ -80,7 +83,7 @@ def fit_views(frames: Frames, encoding: Encoding, settings: FitSettings) -> Fit:
         del tuned
         selection = Selection.fit(scaled, low) if low or data.limits is not None else None
         model = Model(
-            settings.model, pipeline, replace(output, encoding=encoding), selection, History.of(data)
+            settings.model, pipeline, replace(output, encoding=encoding), selection, History.of(data), spikes
         )
         explanation = explain(scaled) if plan.extras else None
     summary = model_facts(summary | blocks.facts, model, frames, data, held_out, low, explanation)

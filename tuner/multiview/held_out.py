@@ -25,9 +25,11 @@ def fit_output(
     tuned: TunedPipeline, encoding: Encoding, split: Split, sample_weight: Array | None, finds_relations: bool
 ) -> tuple[OutputTransform, HeldOutPredictions]:
     folds, matrices, data = tuned.context.folds, tuned.fold_matrices(), split.sample
-    forecasts = _FoldForecasts(data, folds, matrices, tuned.spreads)
+    forecasts = _FoldForecasts(data, folds, matrices, tuned.context.spreads)
     within_groups = WithinGroups.found_in(split.known)
-    calibrator = Calibrator(folds, folds.pick(matrices), folds.pick(tuned.spreads) if tuned.spreads else None)
+    calibrator = Calibrator(
+        folds, folds.pick(matrices), folds.pick(tuned.context.spreads) if tuned.context.spreads else None
+    )
     is_open = forecasts.left_open(within_groups)
     output = OutputTransform(encoding, calibrator.fit(is_open), within_groups=within_groups)
     held_out, filled = forecasts.predictions(output)

@@ -6,9 +6,12 @@ from typing import Self, cast
 import numpy as np
 import pandas as pd
 
-from tuner.multiview.arrays import Array, stored_as
+from tuner.multiview.arrays import Array, moments, stored_as
 from tuner.multiview.columns.matrix import Data
 from tuner.multiview.columns.panel import Panel
+
+_CLEAR_DIFFERENCE = 0.2  # of a column's deviation; less may be rounding or a correction
+_FEWEST_DIFFERENCES = 4
 
 
 @dataclass(frozen=True)
@@ -28,27 +31,36 @@ class History:
         )
 
     def added_to(self, data: Data) -> Data:
-        """`data`, with the fitted rows that it does not give again."""
-        new = cast(Panel, data.panel)
-        fitted = Data(
-            self.values,
-            data.layout,
-            panel=replace(new, groups=self.groups, times=self.times if len(self.times) else None),
-        )
-        new_keys, keys = _row_keys(data), _row_keys(fitted)
-        firsts = np.flatnonzero(~new_keys.duplicated())
-        again = new_keys[firsts].get_indexer(keys)
-        is_kept = (again < 0) & ~np.isin(
-            self.groups, self._other_groups(again >= 0, data.values[firsts[again[again >= 0]]])
-        )
-        return replace(data, history=fitted.rows(is_kept) if is_kept.any() else None)
+        """`data`, with the fitted rows that it does not give again. With `past_only`, no later row may rule any out."""
+        is_kept = self._given_again(data) < 0
+        if not cast(Panel, data.panel).past_only:
+            is_kept &= ~np.isin(self.groups, self.reused_labels(data))
+        return replace(data, history=self._like(data).rows(is_kept) if is_kept.any() else None)
 
-    def _other_groups(self, is_given: Array, given: Array) -> Array:
-        """Those whose rows come again with mostly other values: another patient, say, under a known number."""
-        fitted, groups = self.values[is_given], self.groups[is_given]
-        in_both = ~np.isnan(fitted + given)
-        differ = in_both & ~np.isclose(fitted, given, rtol=1e-5)
-        return np.flatnonzero(np.bincount(groups, 2 * differ.sum(axis=1) - in_both.sum(axis=1)) > 0)
+    def reused_labels(self, data: Data) -> Array:
+        """The groups whose rows come again with mostly other values: another patient, say, under a known number."""
+        again = self._given_again(data)
+        groups, fitted, given = (
+            self.groups[again >= 0],
+            self.values[again >= 0],
+            data.values[again[again >= 0]],
+        )
+        distances = np.abs(fitted - given) / moments(self.values)[1]
+        n_differing = np.bincount(groups, np.sum(distances > _CLEAR_DIFFERENCE, axis=1))
+        n_alike = np.bincount(groups, np.sum(distances[:, data.layout.numbers] <= _CLEAR_DIFFERENCE, axis=1))
+        return np.flatnonzero((n_differing >= _FEWEST_DIFFERENCES) & (n_differing > n_alike))
+
+    def _like(self, data: Data) -> Data:
+        panel = replace(
+            cast(Panel, data.panel), groups=self.groups, times=self.times if len(self.times) else None
+        )
+        return Data(self.values, data.layout, panel=panel)
+
+    def _given_again(self, data: Data) -> Array:
+        """For each fitted row, its place in `data`, or −1."""
+        keys = _row_keys(data)
+        firsts = np.flatnonzero(~keys.duplicated())
+        return np.append(firsts, -1)[keys[firsts].get_indexer(_row_keys(self._like(data)))]
 
 
 def _row_keys(data: Data) -> pd.Index:

@@ -13,11 +13,14 @@ from tuner.multiview.constraints.within_groups import WithinGroups
 from tuner.multiview.dropout.hints import Hints
 from tuner.multiview.dropout.selection import Selection
 from tuner.multiview.history import History
+from tuner.multiview.series.spikes import Spikes
 from tuner.multiview.stages.pipeline import Pipeline
 from tuner.multiview.threads import threads_for
+from tuner.multiview.uncertainty.cautions import reused_label_warnings, sample_warnings
 from tuner.multiview.uncertainty.forecast import Constraint, Forecast
 from tuner.multiview.uncertainty.intervals import Intervals
 from tuner.runtime.progress import tracked
+from tuner.views import Frames
 
 _CHUNK_CELLS = 1_000_000  # bounds the memory of a prediction
 
@@ -52,6 +55,7 @@ class Model:
     output: OutputTransform
     selection: Selection | None = None  # for cells that are censored, or missing for being low
     history: History | None = None  # None for independent rows
+    spikes: Spikes | None = None
 
     @property
     def encoding(self) -> Encoding:
@@ -60,9 +64,18 @@ class Model:
     def forecast(self, data: Data) -> Forecast:
         """`data` is in the user's units."""
         data = self.with_history(data)
+        if self.spikes and data.panel and not data.panel.past_only:  # a spike shows only in the row after it
+            data = self.spikes.set_aside(data)
         scaled, related = self.encoding.to_model(data), self.pipeline.related
         centres, spreads = self.centres(scaled), related.means_and_spreads(scaled)[1] if related else None
         return self.output.forecast(data, centres, self._hints(scaled, centres, spreads), spreads)
+
+    def warnings(self, frames: Frames, forecast: Forecast) -> list[str]:
+        """About samples that were not fitted."""
+        reused = self.history.reused_labels(forecast.data).tolist() if self.history else []
+        return sample_warnings(frames, self.encoding, forecast.data) + reused_label_warnings(
+            self.encoding, reused
+        )
 
     def with_history(self, data: Data) -> Data:
         return self.history.added_to(data) if self.history else replace(data, panel=None)

@@ -20,6 +20,7 @@ from tuner.multiview.dropout.selection import Selection
 from tuner.multiview.history import History
 from tuner.multiview.migrations import upgrade
 from tuner.multiview.model import Model, OutputTransform
+from tuner.multiview.series.spikes import Spikes
 from tuner.multiview.stages.pipeline import STAGES, Pipeline
 from tuner.multiview.uncertainty.intervals import Intervals
 
@@ -56,7 +57,7 @@ def _arrays_of(model: Model) -> dict[str, Any]:
     stages, output = model.pipeline.stages, model.output
     parts: dict[str, Any] = {stage.prefix + stage.name: stage for stage in stages}
     parts |= {"intervals": output.intervals, "relations": output.relations, "selection": model.selection}
-    parts |= {"within_groups": output.within_groups, "history": model.history}
+    parts |= {"within_groups": output.within_groups, "history": model.history, "spikes": model.spikes}
     arrays = {
         key: each for prefix, part in parts.items() if part for key, each in keys_of(prefix, part).items()
     }
@@ -89,4 +90,5 @@ def _model_from(header: dict[str, Any], arrays: dict[str, Array]) -> Model:
         output,
         optional("selection", Selection),
         optional("history", History),
+        optional("spikes", Spikes),
     )

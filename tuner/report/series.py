@@ -21,7 +21,7 @@ def example_series(forecast: "Forecast") -> list[dict[str, Any]]:
     panel = forecast.data.panel
     if panel is None or panel.times is None:
         return []
-    holes = forecast.unknown.sum(axis=0)
+    holes = forecast.filled.sum(axis=0)
     columns = sorted((k for k in forecast.encoding.numeric if holes[k]), key=lambda k: -holes[k])
     candidates = ((k, groups) for k in columns if (groups := _best_groups(forecast, panel, k)))
     chosen: list[tuple[int, int]] = []
@@ -34,7 +34,7 @@ def example_series(forecast: "Forecast") -> list[dict[str, Any]]:
 
 def _best_groups(forecast: "Forecast", panel: Panel, column: int) -> list[int]:
     """Those whose values change, and that have both many holes and more observed cells."""
-    is_hole = forecast.unknown[panel.order, column]
+    is_hole = forecast.filled[panel.order, column]
     values = np.where(is_hole, np.nan, forecast.values[panel.order, column])
     starts = np.flatnonzero(panel.is_first)
     holes, observed = (np.add.reduceat(mask.astype(np.float64), starts) for mask in (is_hole, ~is_hole))
@@ -45,8 +45,8 @@ def _best_groups(forecast: "Forecast", panel: Panel, column: int) -> list[int]:
 
 def _series(forecast: "Forecast", panel: Panel, times: Array, column: int, group: int) -> dict[str, Any]:
     rows = panel.order[panel.groups[panel.order] == group]
-    rows = rows[_window(forecast.unknown[rows, column])]
-    holes = np.flatnonzero(forecast.unknown[rows, column])
+    rows = rows[_window(forecast.filled[rows, column])]
+    holes = np.flatnonzero(forecast.filled[rows, column])
     lower, upper = forecast.bounds(rows[holes], np.full(len(holes), column), _LEVEL)
     encoding = forecast.encoding
     notation = encoding.time.form.notation if encoding.time else "numbers"

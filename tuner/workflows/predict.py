@@ -17,7 +17,6 @@ from tuner.multiview.columns.column import Rounding
 from tuner.multiview.columns.encoding import Encoding
 from tuner.multiview.draws.completions import completions
 from tuner.multiview.saving import load_model
-from tuner.multiview.uncertainty.cautions import sample_warnings
 from tuner.runtime.progress import showing_progress
 from tuner.views import Frames, find_views, in_places, match_columns
 from tuner.workflows.draws import write_draws
@@ -48,7 +47,7 @@ def predict_files(
 
     used = {(homes[view], name) for view, frame in frames.items() for name in frame}
     used |= {place for place, kind in dataset.kinds.items() if kind in ("group", "time")}
-    warnings = dataset.warnings + sample_warnings(frames, model.encoding, data)
+    warnings = dataset.warnings + model.warnings(frames, forecast)
     if extra := [name for view, frame in dataset.views.items() for name in frame if (view, name) not in used]:
         warnings.append(
             f"columns that the model does not know are passed through untouched: {listing(extra)}"

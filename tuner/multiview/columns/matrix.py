@@ -121,10 +121,22 @@ class Data:
     limits: Limits | None = None  # of the censored cells, whose `values` are stand-ins or NaN
     panel: Panel | None = None  # None for independent rows
     history: "Data | None" = None  # fitted rows that are related to these, and are not to be filled
+    applies: Array | None = (
+        None  # false in the NaN cells that are no holes, and stay as they are; None if there are none
+    )
 
     @cached_property
     def observed(self) -> Array:
         return ~np.isnan(self.values)
+
+    def applies_in(self, columns: Array | slice | int) -> Array:
+        return (np.broadcast_to(True, self.values.shape) if self.applies is None else self.applies)[
+            :, columns
+        ]
+
+    @property
+    def holes(self) -> Array:
+        return ~self.observed if self.applies is None else ~self.observed & self.applies
 
     @property
     def censored(self) -> Array:
@@ -148,7 +160,9 @@ class Data:
 
     def rows(self, chosen: Array | slice) -> "Data":
         limits = None if self.limits is None else self.limits[chosen]
-        return Data(self.values[chosen], self.layout, limits, self.panel and self.panel[chosen], self.history)
+        applies = None if self.applies is None else self.applies[chosen]
+        panel = self.panel and self.panel[chosen]
+        return replace(self, values=self.values[chosen], limits=limits, panel=panel, applies=applies)
 
     def with_history(self) -> "Data":
         """These rows, and then those of the history."""

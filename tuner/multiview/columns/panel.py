@@ -176,4 +176,11 @@ class Panel:
             counts = np.unique(values[~np.isnan(values[:, column]), column], return_counts=True)[1]
             agreement = np.sum(np.square(counts / counts.sum()))
             is_constant[column] = agreement ** repeats[column] < _CHANCE_OF_AGREEING
-        return is_constant
+        return is_constant | self.baseline_columns(values)
+
+    def baseline_columns(self, values: Array) -> Array:
+        """(n_columns,): those that are given on a group's first row only, as sex often is."""
+        seen, has_more = ~np.isnan(values[self.order]), ~np.r_[self.is_first[1:], True]
+        return (seen[self.is_first & has_more].sum(axis=0) >= _FEWEST_REPEATS) & ~seen[~self.is_first].any(
+            axis=0
+        )

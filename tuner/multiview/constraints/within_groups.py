@@ -1,5 +1,6 @@
 """A column that is constant within groups stays so, and a running total never falls."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self, cast
 
@@ -35,7 +36,7 @@ class WithinGroups:
         is_constant &= ~np.isin(source, source[rises + falls > 0])
         is_rising = (rises >= _FEWEST_RISES) & (falls == 0) & (data.panel.times is not None)
         is_rising &= np.bincount(source)[source] == 1
-        found = cls(np.flatnonzero(is_constant), np.flatnonzero(is_rising & data.layout.numbers))
+        found = cls(np.flatnonzero(is_constant), np.flatnonzero(is_rising))
         return found if len(found.constant) or len(found.rising) else None
 
     def ranges(self, data: Data) -> tuple[Array, Array]:
@@ -60,7 +61,7 @@ class WithinGroups:
 
     def apply(self, forecast: Forecast) -> "_Held":
         held = _Held(self, forecast.data, *self.ranges(forecast.data))
-        held.adjust(forecast.values, "mean")
+        held.adjust_fills(forecast.values)
         return held
 
 
@@ -79,21 +80,39 @@ class _Held:
         )
         return np.clip(quantiles, low[:, None], high[:, None])
 
-    def adjust_draw(self, values: Array, random: np.random.Generator) -> None:
-        self.adjust(values, "first")
-
-    def adjust(self, values: Array, common: str) -> None:
-        """`common` says which value a group takes in a constant column that it lacks altogether."""
-        panel = cast(Panel, self.data.panel)
+    def adjust_fills(self, values: Array) -> None:
         np.clip(values, self.low, self.high, out=values, casting="same_kind")
-        for column in () if panel.past_only else self.rules.constant:
-            rows = np.flatnonzero(~self.data.observed[:, column] & np.isinf(self.low[:, column]))
-            values[rows, column] = (
-                pd.Series(values[rows, column]).groupby(panel.groups[rows]).transform(common)
-            )
-        for column in self.rules.rising:
-            is_hole = ~self.data.observed[panel.order, column]
-            rows, gaps = panel.order[is_hole], np.cumsum(panel.is_first | ~is_hole)[is_hole]
+        for column, rows, groups in self._unknown_constants():
+            values[rows, column] = pd.Series(values[rows, column]).groupby(groups).transform("mean")
+        for column, rows, gaps in self._gaps_in_totals():
             series = pd.Series(values[rows, column])
             upwards, downwards = series.groupby(gaps).cummax(), series[::-1].groupby(gaps[::-1]).cummin()
-            values[rows, column] = upwards if panel.past_only else (upwards + downwards.sort_index()) / 2
+            values[rows, column] = (
+                upwards if self._panel.past_only else (upwards + downwards.sort_index()) / 2
+            )
+
+    def adjust_draw(self, values: Array, random: np.random.Generator) -> None:
+        """It moves drawn values between rows, and makes no new ones, so labels and whole numbers stay so."""
+        np.clip(values, self.low, self.high, out=values, casting="same_kind")
+        for column, rows, groups in self._unknown_constants():
+            values[rows, column] = pd.Series(values[rows, column]).groupby(groups).transform("first")
+        for column, rows, gaps in self._gaps_in_totals():
+            drawn = values[rows, column]
+            rising = pd.Series(drawn).groupby(gaps).cummax()
+            values[rows, column] = rising if self._panel.past_only else drawn[np.lexsort([drawn, gaps])]
+
+    @property
+    def _panel(self) -> Panel:
+        return cast(Panel, self.data.panel)
+
+    def _unknown_constants(self) -> Iterator[tuple[int, Array, Array]]:
+        """Each constant column, the rows of the groups that lack it altogether, and their groups."""
+        for column in () if self._panel.past_only else self.rules.constant:
+            rows = np.flatnonzero(~self.data.observed[:, column] & np.isinf(self.low[:, column]))
+            yield column, rows, self._panel.groups[rows]
+
+    def _gaps_in_totals(self) -> Iterator[tuple[int, Array, Array]]:
+        """Each running total, its holes' rows in order, and a number for the gap that each lies in."""
+        for column in self.rules.rising:
+            is_hole = ~self.data.observed[self._panel.order, column]
+            yield column, self._panel.order[is_hole], np.cumsum(self._panel.is_first | ~is_hole)[is_hole]

@@ -14,6 +14,8 @@ def rows_are_related(panel: Panel, values: Array) -> bool:
     """Whether some column is more alike within groups, at equal times or at neighbouring ones than chance allows."""
     rows = panel.sample(_MOST_ROWS)
     panel, values = panel[rows], values[rows, :: 1 + values.shape[1] // _MOST_COLUMNS]
+    if panel.baseline_columns(values).any():
+        return True
     ranks = stats.rankdata(values, axis=0, nan_policy="omit")
     centre, scale = moments(ranks)
     scores = (ranks - centre) / scale

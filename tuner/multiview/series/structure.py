@@ -17,7 +17,7 @@ _CLEAR_GAIN = 2.0  # of log-likelihood a column, for which one more component is
 _GROUPS_FOR_A_CURVE, _MOST_KNOTS = 5, 5
 _GROUPS_A_COVARIATE, _MOST_COVARIATES = 10, 6
 _MOST_ROWS_OF_A_LINE = 250  # a longer group may be cut, which would move its first row
-_WIDEST_BLOCK, _MOST_PAIRS = 12, 800  # the second is columns × the width of a block, which bounds the cost
+_WIDEST_BLOCK, _MOST_PAIRS = 15, 800  # the second is columns × the width of a block, which bounds the cost
 
 
 @dataclass(frozen=True)

@@ -90,13 +90,6 @@ class TunedPipeline:
             matrices.append(folds.data.layout.as_probabilities(matrix))
         return matrices
 
-    @property
-    def spreads(self) -> FoldMatrices:
-        """Empty unless a stage knows them."""
-        return next(
-            (each.spreads for each in self.context.out_of_fold.values() if each.spreads), FoldMatrices()
-        )
-
     def refit(self, data: Data) -> tuple[Pipeline, ConvexBlocks]:
         """Also returns the convex model's fit of these samples."""
         tuned = self.context.tuned

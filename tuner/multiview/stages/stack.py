@@ -63,6 +63,12 @@ def _fit_weights(context: Context, offsets: Array, used: Array) -> Array:
     folds, scorer = context.folds, context.scorer
     cells, layout, lacked = folds.cells, folds.data.layout, folds.lacked_view
     root_weight = np.sqrt(cells.weights_within_columns * folds.pattern_weights) / scorer.unit[cells.columns]
+    if context.spreads:  # or else the most volatile groups would choose weights that ruin the others
+        inverse = 1 / folds.pick(context.spreads)
+        root_weight *= (
+            inverse
+            / (np.bincount(cells.columns, inverse) / np.bincount(cells.columns).clip(1))[cells.columns]
+        )
     inputs, target = offsets * root_weight[:, None], (cells.truth - cells.baseline) * root_weight
     scored = cells.subset(used)
     best = np.argmin([scorer.score(scored, scored.baseline + each) for each in offsets[used].T])

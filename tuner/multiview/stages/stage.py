@@ -74,6 +74,11 @@ class Context:
     def out_of_fold(self) -> dict[str, OutOfFold]:
         return {name: stage.out_of_fold for name, stage in self.tuned.items()}
 
+    @property
+    def spreads(self) -> FoldMatrices:
+        """Empty unless a stage knows them."""
+        return next((each.spreads for each in self.out_of_fold.values() if each.spreads), FoldMatrices())
+
     @cached_property
     def best_so_far(self) -> Array:
         """The out-of-fold predictions of the stage with the lowest loss."""

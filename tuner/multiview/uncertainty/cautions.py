@@ -20,7 +20,7 @@ def data_warnings(frames: Frames, encoding: Encoding, data: Data) -> list[str]:
         if not column.width and (caution := column.caution(frames[column.view].iloc[:, column.position])):
             labels.setdefault(caution, []).append(column.label)
     warnings = [f"{caution}: {listing(each, _NAMES_SHOWN)}" for caution, each in labels.items()]
-    return warnings + _blank_samples(frames, data)
+    return warnings + _slips(frames, encoding, data) + _blank_samples(frames, data)
 
 
 def sample_warnings(frames: Frames, encoding: Encoding, data: Data) -> list[str]:
@@ -32,7 +32,34 @@ def sample_warnings(frames: Frames, encoding: Encoding, data: Data) -> list[str]
     warnings = cautions[:_NAMES_SHOWN]
     if len(cautions) > _NAMES_SHOWN:
         warnings.append(f"and likewise in {len(cautions) - _NAMES_SHOWN} more columns")
-    return warnings + _blank_samples(frames, data)
+    return warnings + _slips(frames, encoding, data) + _blank_samples(frames, data)
+
+
+def reused_label_warnings(encoding: Encoding, groups: list[int]) -> list[str]:
+    if not groups:
+        return []
+    names = listing([encoding.group.labels[code] for code in groups] if encoding.group else ["the series"])
+    is_kept = encoding.time and encoding.time.past_only
+    outcome = (
+        "if these are new groups, give them new labels"
+        if is_kept
+        else "so the fitted rows are not used for them"
+    )
+    return [f"rows at fitted times have quite other values than in the fit, in {names}; {outcome}"]
+
+
+def _slips(frames: Frames, encoding: Encoding, data: Data) -> list[str]:
+    """The cells that were given, but set aside."""
+    found = []
+    for index, column in encoding.numeric.items() if data.applies is not None else ():
+        if len(rows := np.flatnonzero(~data.applies_in(index))):
+            cells = frames[column.view].iloc[rows, column.position].dropna()
+            found += [f"{value} in {column.label}, at sample {sample}" for sample, value in cells.items()]
+    if not found:
+        return []
+    return [
+        f"values that look like slips are kept as they are, but not used: {'; '.join(found[:_NAMES_SHOWN])}"
+    ]
 
 
 def _blank_samples(frames: Frames, data: Data) -> list[str]:

@@ -1,6 +1,7 @@
 """From the stages' predictions, on the model's scale, to expected values and quantiles in the user's units."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol, Self
 
 import numpy as np
@@ -70,6 +71,11 @@ class Forecast:
         for cells in chunks_where(unknown & by_quadrature):
             values[cells.index] = forecast._slices(cells) @ _CHANCES
         return forecast
+
+    @cached_property
+    def filled(self) -> Array:
+        """The unknown cells that the user gets a value for."""
+        return self.unknown if self.data.applies is None else self.unknown & self.data.applies
 
     def under(self, constraints: list[Constraint]) -> Self:
         return replace(self, adjustments=tuple(constraint.apply(self) for constraint in constraints))

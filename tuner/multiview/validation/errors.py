@@ -38,7 +38,7 @@ def errors_by_column(
 ) -> dict[str, dict[str, dict[str, Any]]]:
     """With each column's kind, scale and number of holes."""
     report: dict[str, dict[str, dict[str, Any]]] = {view: {} for view in data.layout.names}
-    holes, figures = (~data.observed).sum(axis=0), _errors(data, held_out, data.layout.source)
+    holes, figures = data.holes.sum(axis=0), _errors(data, held_out, data.layout.source)
     for column, first, own in zip(encoding.modelled, data.layout.firsts.tolist(), figures, strict=True):
         scale = {"scale": encoding.numeric[first].scale.name} if first in encoding.numeric else {}
         report[column.view][column.name] = {"kind": column.kind, **scale, "holes": int(holes[first]), **own}

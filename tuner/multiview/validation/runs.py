@@ -10,9 +10,7 @@ from tuner.multiview.arrays import Array
 from tuner.multiview.columns.matrix import Data
 from tuner.multiview.columns.panel import Panel
 
-_MOST_TOGETHER = (
-    0.7  # the share of cells held out with their whole group or row; the others must teach the rest
-)
+_MOST_TOGETHER = 0.7  # the share of cells held out with their whole row; the others must teach the rest
 _FEWEST_RUNS = 20  # into which a column is cut, however long its real gaps are
 _FEWEST_GROUPS = 10  # for whole groups to be held out
 _DISTANCES = (1, 2, 3, 5, 9)  # in rows; each starts a kind of gap
@@ -22,28 +20,36 @@ _PRIOR_CELLS, _GREATEST_WEIGHT = 30, 6.0
 
 def run_positions(panel: Panel, holes: Array, random: np.random.Generator) -> Array:
     """(n_samples,) positions in [0, 1), which are the same throughout runs like those of `holes`."""
-    lacks, (firsts, ends), places = holes[panel.order], panel.spans, np.arange(len(holes))
-    starts = np.flatnonzero(lacks & (panel.is_first | ~np.roll(lacks, 1)))
-    stops = np.flatnonzero(lacks & (np.roll(panel.is_first, -1) | ~np.roll(lacks, -1))) + 1
-    is_last = stops == ends[starts]
-    is_whole = is_last & panel.is_first[starts]
-    lengths = np.minimum(stops - starts, max(len(holes) // _FEWEST_RUNS, 1))
-    groups = np.cumsum(panel.is_first) - 1
+    lacks, places, groups = holes[panel.order], np.arange(len(holes)), np.cumsum(panel.is_first) - 1
+    inner, last, whole = _real_runs(panel, lacks)
 
-    def like(chosen: Array, count: int) -> Array:
-        is_known = chosen.any() and panel.times is not None
-        return random.choice(lengths[chosen], count) if is_known else np.ones(count, int)
+    def lengths_like(real: Array, count: int) -> Array:
+        if not len(real) or panel.times is None:
+            return np.ones(count, int)
+        return np.minimum(random.choice(real, count), max(len(holes) // _FEWEST_RUNS, 1))
 
-    is_cut = np.isin(places, np.cumsum(like(~is_last, len(holes))))
+    starts_run = np.isin(places, np.cumsum(lengths_like(inner, len(holes))))
+
+    # A group's observed cells end in one run, as long as those that dropouts lack.
     after_last_seen = np.maximum.reduceat(np.where(lacks, 0, places + 1), np.flatnonzero(panel.is_first))
-    tail = np.maximum((after_last_seen - like(is_last & ~is_whole, panel.n_groups))[groups], firsts + 1)
-    is_cut = (is_cut & (places < tail)) | (places == tail)
+    tail = np.maximum((after_last_seen - lengths_like(last, panel.n_groups))[groups], panel.spans[0] + 1)
+    starts_run = (starts_run & (places < tail)) | (places == tail)
+
+    # Some groups are one run.
     if panel.n_groups >= _FEWEST_GROUPS:
-        share = min((stops - starts)[is_whole].sum() / max(lacks.sum(), 1), _MOST_TOGETHER)
-        is_cut &= (random.random(panel.n_groups) >= share)[groups]
-    runs, positions = np.cumsum(is_cut | panel.is_first) - 1, np.empty(len(holes))
+        starts_run &= (random.random(panel.n_groups) >= whole.sum() / max(lacks.sum(), 1))[groups]
+
+    runs, positions = np.cumsum(starts_run | panel.is_first) - 1, np.empty(len(holes))
     positions[panel.order] = ((random.permutation(runs[-1] + 1) + random.random()) / (runs[-1] + 1))[runs]
     return positions
+
+
+def _real_runs(panel: Panel, lacks: Array) -> tuple[Array, Array, Array]:
+    """The lengths of the runs of holes that end before their group does, that end with it, and that are all of it."""
+    starts = np.flatnonzero(lacks & (panel.is_first | ~np.roll(lacks, 1)))
+    stops = np.flatnonzero(lacks & (np.roll(panel.is_first, -1) | ~np.roll(lacks, -1))) + 1
+    lengths, is_last, is_first = stops - starts, stops == panel.spans[1][starts], panel.is_first[starts]
+    return lengths[~is_last], lengths[is_last & ~is_first], lengths[is_last & is_first]
 
 
 def cell_positions(

@@ -57,7 +57,7 @@ class RelatedTrees(TreeStage):
             blocks, plans = context.splitter.partition(folds.data, rows, _BLOCKS, random), []
             for block in range(_BLOCKS):
                 chosen = random.permutation(np.flatnonzero(blocks != block))[:MOST_ROWS]
-                its_own = slice(0, _Features.n_own * width)
+                its_own = in_folds[0].own_inputs(span)
                 inputs = np.r_[its_own, best_inputs(examples[chosen], left[chosen], its_own)]
                 plans.append(plan_extra_trees(examples[chosen], inputs, left[chosen] / unit, _TREES, random))
             trees[span.start, span.stop] = [forest.times(unit) for forest in in_threads(plans)]
@@ -80,21 +80,34 @@ class RelatedTrees(TreeStage):
 class _Features:
     """Each matrix is (n_samples, n_columns), and standardised. `related` and `blend` give the holes."""
 
-    n_own = 6
-
     def __init__(self, data: Data, related: Array, blend: Array, centre: Array, scale: Array) -> None:
         joined, n_rows = data.with_history(), len(data.values)
         panel, known = cast(Panel, joined.panel), standardised(joined.values, centre, scale)
         times = np.zeros(len(known)) if panel.times is None else panel.times
         filled = standardised(data.values, centre, scale, related)
-        self._own = [filled, standardised(data.values, centre, scale, blend) - filled]
-        before, after = (rows[:n_rows] for rows in panel.neighbours(joined.observed))
-        for rows in (before, after):
-            is_there = (rows >= 0) & (panel.times is not None) & (rows is before or not panel.past_only)
-            self._own.append(np.where(is_there, np.take_along_axis(known, rows, axis=0) - filled, 0))
-            distances = np.where(is_there, np.abs(times[rows] - times[:n_rows, None]), _NO_NEIGHBOUR)
-            self._own.append(np.log1p(distances).astype(np.float32))
-        self._shared = [filled, self._own[2] + self._own[4]]
+
+        def neighbour(rows: Array, may_look: bool) -> tuple[Array, Array]:
+            """Its value less the cell's, and the log of the time between them."""
+            is_there = (rows[:n_rows] >= 0) & may_look
+            change = np.take_along_axis(known, rows[:n_rows], axis=0) - filled
+            distance = np.where(is_there, np.abs(times[rows[:n_rows]] - times[:n_rows, None]), _NO_NEIGHBOUR)
+            return np.where(is_there, change, 0), np.log1p(distance).astype(np.float32)
+
+        before, after = panel.neighbours(joined.observed)
+        back, since = neighbour(before, panel.times is not None)
+        forth, until = neighbour(after, panel.times is not None and not panel.past_only)
+        self._own = [
+            filled,
+            standardised(data.values, centre, scale, blend) - filled,
+            back,
+            since,
+            forth,
+            until,
+        ]
+        self._shared = [filled, back + forth]
+
+    def own_inputs(self, span: slice) -> slice:
+        return slice(0, len(self._own) * (span.stop - span.start))
 
     def of(self, rows: Array, span: slice) -> Array:
         """The cell's own features; then each column's value, and its distance from its neighbours."""
