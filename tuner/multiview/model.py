@@ -3,8 +3,10 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from tuner.multiview.arrays import Array
+from tuner.multiview.columns.column import Rounding
 from tuner.multiview.columns.encoding import Encoding
 from tuner.multiview.columns.matrix import Data
 from tuner.multiview.constraints.bounds import Bounds
@@ -60,6 +62,15 @@ class Model:
     @property
     def encoding(self) -> Encoding:
         return self.output.encoding
+
+    def encode(self, frames: Frames) -> Data:
+        return self.encoding.encode(frames).compact()
+
+    def decode(
+        self, frames: Frames, forecast: Forecast, values: Array, rounding: Rounding
+    ) -> dict[str, pd.DataFrame]:
+        """Copies of the frames, filled from the forecast's values or from a draw. Cells that do not apply stay blank."""
+        return self.encoding.decode(frames, values, rounding)
 
     def forecast(self, data: Data) -> Forecast:
         """`data` is in the user's units."""

@@ -1,5 +1,6 @@
 """What a user asks of a fit."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from numbers import Real
 
@@ -14,6 +15,17 @@ _MOST_FOLDS = 100  # a cell's fold is kept in one byte
 
 
 @dataclass(frozen=True)
+class RuleSettings:
+    """Columns are named as in rules, but without backticks."""
+
+    given: Sequence[str] = ()
+    finds: bool = True  # whether to look for further ones
+    leaves_skipped: bool = False  # whether a found "only if" is applied, or only suggested
+    always_filled: Sequence[str] = ()  # columns for which no found "only if" counts
+    predictors: Sequence[str] = ()  # columns that are used, but not filled
+
+
+@dataclass(frozen=True)
 class FitSettings:
     model: str = "auto"
     folds: int | None = None
@@ -24,6 +36,7 @@ class FitSettings:
     kinds: Declared = field(default_factory=dict)
     missing: Missing = "random"
     past_only: bool = False
+    rules: RuleSettings = field(default_factory=RuleSettings)
 
     def __post_init__(self) -> None:
         if self.model not in ["auto", *MODELS]:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import Self
 
 import numpy as np
@@ -93,6 +94,14 @@ class Encoding:
             ]
             series += find_wide_series([self.modelled[source[k]].name for k in own], own)
         return Layout(names, view[source], source, losses[source], tuple(series))
+
+    @cached_property
+    def spans(self) -> list[slice]:
+        """The matrix columns of each of `columns`; empty for one that is not modelled."""
+        return [
+            slice(*ends)
+            for ends in pairwise(accumulate((column.width for column in self.columns), initial=0))
+        ]
 
     @cached_property
     def group(self) -> GroupKey | None:

@@ -33,8 +33,8 @@ class Labels(Column):
         """A label that the model does not know counts as missing."""
         found, distinct = pd.factorize(cells)
         exact = {level: code for code, level in enumerate(self.levels)}
-        loose = {_loosely(level): code for level, code in exact.items()}
-        known = [exact.get(value, loose.get(_loosely(value), -1)) for value in distinct]
+        loose = {loosely(level): code for level, code in exact.items()}
+        known = [exact.get(value, loose.get(loosely(value), -1)) for value in distinct]
         codes = np.array([*known, -1])[found][:, None]
         return np.where(codes < 0, np.nan, codes == [exact[level] for level in self.matrix_levels])
 
@@ -52,6 +52,6 @@ class Labels(Column):
         return filled
 
 
-def _loosely(label: Any) -> str:
+def loosely(label: Any) -> str:
     """New samples may spell a label as 1 for "1", or YES for yes."""
     return str(label).lower().removesuffix(".0")

@@ -5,12 +5,14 @@ scores know no more of it than that.
 """
 
 import hashlib
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
+from tuner.multiview.columns.typed import Typed
 from tuner.multiview.arrays import LARGE_CELLS, Array, moments, strips
 from tuner.multiview.columns.cells import Cells
 from tuner.multiview.columns.limits import Limits
@@ -123,6 +125,7 @@ class Data:
     history: "Data | None" = None  # fitted rows that are related to these, and are not to be filled
     applies: Array | None = (
         None  # false in the NaN cells that are no holes, and stay as they are; None if there are none
+    typed: Mapping[int, Typed] = field(default_factory=dict)  # the columns that rules name, by place in the encoding
     )
 
     @cached_property
@@ -162,7 +165,8 @@ class Data:
         limits = None if self.limits is None else self.limits[chosen]
         applies = None if self.applies is None else self.applies[chosen]
         panel = self.panel and self.panel[chosen]
-        return replace(self, values=self.values[chosen], limits=limits, panel=panel, applies=applies)
+        typed = {index: each[chosen] for index, each in self.typed.items()}
+        return replace(self, values=self.values[chosen], limits=limits, panel=panel, applies=applies, typed=typed)
 
     def with_history(self) -> "Data":
         """These rows, and then those of the history."""
