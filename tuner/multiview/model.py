@@ -69,7 +69,7 @@ class Model:
     def decode(
         self, frames: Frames, forecast: Forecast, values: Array, rounding: Rounding
     ) -> dict[str, pd.DataFrame]:
-        """Copies of the frames, filled from the forecast's values or from a draw. Cells that do not apply stay blank."""
+        """Copies of the frames, filled from the forecast's values or from a draw."""
         return self.encoding.decode(frames, values, rounding)
 
     def forecast(self, data: Data) -> Forecast:

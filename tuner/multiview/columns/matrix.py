@@ -12,11 +12,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from tuner.multiview.columns.typed import Typed
 from tuner.multiview.arrays import LARGE_CELLS, Array, moments, strips
 from tuner.multiview.columns.cells import Cells
 from tuner.multiview.columns.limits import Limits
 from tuner.multiview.columns.panel import Panel
+from tuner.multiview.columns.typed import Typed
 from tuner.multiview.columns.wide_series import WideSeries
 
 _LEAST_PROBABILITY = 1e-4  # so that no label is called impossible, and levels can be rescaled to sum to one
@@ -123,10 +123,8 @@ class Data:
     limits: Limits | None = None  # of the censored cells, whose `values` are stand-ins or NaN
     panel: Panel | None = None  # None for independent rows
     history: "Data | None" = None  # fitted rows that are related to these, and are not to be filled
-    applies: Array | None = (
-        None  # false in the NaN cells that are no holes, and stay as they are; None if there are none
-    typed: Mapping[int, Typed] = field(default_factory=dict)  # the columns that rules name, by place in the encoding
-    )
+    applies: Array | None = None  # false in the NaN cells that are no holes; None without any
+    typed: Mapping[int, Typed] = field(default_factory=dict)  # the columns that rules name
 
     @cached_property
     def observed(self) -> Array:
@@ -166,7 +164,9 @@ class Data:
         applies = None if self.applies is None else self.applies[chosen]
         panel = self.panel and self.panel[chosen]
         typed = {index: each[chosen] for index, each in self.typed.items()}
-        return replace(self, values=self.values[chosen], limits=limits, panel=panel, applies=applies, typed=typed)
+        return replace(
+            self, values=self.values[chosen], limits=limits, panel=panel, applies=applies, typed=typed
+        )
 
     def with_history(self) -> "Data":
         """These rows, and then those of the history."""
