@@ -45,7 +45,7 @@ MAY_IMPORT = {
     ],
     "tuner.multiview": [*MODEL, "solvers", "tuner.files.atomic"],
     "tuner.sparse": [*MODEL, "solvers"],
-    "tuner.estimators": [*MODEL, "tuner.sparse"],
+    "tuner.estimators": [*MODEL, "tuner.sparse", "tuner.report"],
     "tuner.report": [*BASICS, "tuner.store", "tuner.files", "tuner.multiview"],
     "tuner.workflows": [*MODEL, "tuner.sparse", "tuner.files", "tuner.report"],
     "tuner.cli": [

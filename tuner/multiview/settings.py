@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from numbers import Real
+from typing import Literal
 
 from tuner.engine.study import Search
 from tuner.errors import InputError, unknown, whole_number
@@ -37,12 +38,15 @@ class FitSettings:
     missing: Missing = "random"
     past_only: bool = False
     rules: RuleSettings = field(default_factory=RuleSettings)
+    size_factors: bool | Literal["auto"] = "auto"
 
     def __post_init__(self) -> None:
         if self.model not in ["auto", *MODELS]:
             raise unknown("model", self.model, ["auto", *MODELS])
         if self.preset not in (None, "paper"):
             raise unknown("preset", self.preset, ["paper"])
+        if self.size_factors not in ("auto", True, False):
+            raise InputError(f"size_factors must be 'auto', True or False, not {self.size_factors!r}")
         if self.preset and self.model == "auto":
             raise InputError("the paper's preset is for the paper's models; choose one, such as JLR")
         if self.folds is not None and whole_number("the number of folds", self.folds, 2) > _MOST_FOLDS:

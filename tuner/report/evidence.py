@@ -1,6 +1,7 @@
 """The small extract of a fit that the report draws, kept so that `tuner report` needs no data file."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -38,7 +39,24 @@ def save_evidence(
     factors: "dict[str, pd.DataFrame]",
     pictures: list[dict[str, str]],
     forecast: "Forecast",
+    draws: Sequence[Array] = (),
+    colour: "pd.Series | None" = None,
 ) -> None:
+    evidence = evidence_of(fit, outliers, factors, forecast, draws=draws, colour=colour)
+    write_evidence(out, evidence | {"pictures": pictures})
+
+
+def evidence_of(
+    fit: "Fit",
+    outliers: "pd.DataFrame",
+    factors: "dict[str, pd.DataFrame]",
+    forecast: "Forecast | None" = None,
+    *,
+    draws: Sequence[Array] = (),
+    colour: "pd.Series | None" = None,
+) -> dict[str, Any]:
+    """Plain JSON. `draws` are completions of the forecast, and `colour` has a cell for each fitted sample."""
+    forecast = forecast or fit.model.forecast(fit.data)
     layout, variance = fit.data.layout, factors["variance"]
     mean, deviation = moments(fit.data.values)
     # The shared factors lead.
@@ -48,7 +66,7 @@ def save_evidence(
     observed = fit.data.observed[:, layout.firsts]
     views = {name: observed[:, layout.view[layout.firsts] == k] for k, name in enumerate(layout.names)}
     shown = _sample(len(leading))
-    evidence = {
+    return {
         "held_out": {name: _held_out(fit, k, mean, deviation) for k, name in enumerate(layout.names)},
         "missing": {name: _rounded(_shrunk(~cells)) for name, cells in views.items()},
         "missing_share": {name: float(1 - cells.mean()) for name, cells in views.items()},
@@ -59,10 +77,10 @@ def save_evidence(
         "holes_by_level": _holes_by_level(fit),
         "groups": _groups(fit, shown),
         "outliers": outliers.head(_TOP_OUTLIERS).astype({"sample": str}).to_dict("records"),
-        "pictures": pictures,
+        "n_outliers": len(outliers),
+        "pictures": [],
         "series": example_series(forecast),
     }
-    write_evidence(out, evidence)
 
 
 def write_evidence(out: Path, evidence: dict[str, Any]) -> None:

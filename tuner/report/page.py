@@ -13,7 +13,7 @@ from tuner.report.canvas import GROUP_COLOURS
 from tuner.report.entries import entries_part
 from tuner.report.evidence import load_evidence, load_summary
 from tuner.report.searches import search_part
-from tuner.store.browsing import load_studies
+from tuner.store.browsing import Study, load_studies
 
 _MOST_PLOTS = 24  # of one kind
 _MOST_COLUMNS = 40
@@ -26,6 +26,19 @@ def write_report(folder: Path, storage: str | None = None) -> Path:
     studies = load_studies(storage or str(folder), summary["study"] if summary else None)
     if summary and "pilot" in summary:
         studies = load_studies(storage or str(folder), summary["pilot"]["study"]) + studies
+    evidence, path = load_evidence(folder) if summary else {}, folder / "report.html"
+    write_text(path, _page(folder.resolve().name, summary, evidence, studies))
+    return path
+
+
+def write_page(path: Path, summary: dict[str, Any], evidence: dict[str, Any]) -> None:
+    """The report of a fit in Python, which has no output folder and no stored study."""
+    write_text(path, _page(path.stem, summary, evidence, studies=None))
+
+
+def _page(
+    title: str, summary: dict[str, Any] | None, evidence: dict[str, Any], studies: list[Study] | None
+) -> str:
     fit_template, fit_part = (
         ("entries.html.jinja", entries_part)
         if summary and summary.get("kind") == "entries"
@@ -34,18 +47,16 @@ def write_report(folder: Path, storage: str | None = None) -> Path:
     templates = Environment(
         loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined
     )
-    with warnings.catch_warnings(
-        action="ignore"
-    ):  # a choice's name may have glyphs that the plots' font lacks
-        page = templates.get_template("report.html.jinja").render(
-            title=folder.resolve().name,
+    # A choice's name may have glyphs that the plots' font lacks.
+    with warnings.catch_warnings(action="ignore"):
+        return templates.get_template("report.html.jinja").render(
+            title=title,
             summary=summary,
+            has_folder=studies is not None,
             fit_template=fit_template,
-            fit=summary and fit_part(summary, load_evidence(folder)),
-            searches=[search_part(study) for study in studies],
+            fit=summary and fit_part(summary, evidence),
+            searches=[search_part(study) for study in studies or []],
         )
-    write_text(folder / "report.html", page)
-    return folder / "report.html"
 
 
 def _fit_part(summary: dict[str, Any], evidence: dict[str, Any]) -> dict[str, Any]:
@@ -67,6 +78,7 @@ def _fit_part(summary: dict[str, Any], evidence: dict[str, Any]) -> dict[str, An
     levels = list(evidence.get("holes_by_level", {}).items())[:_MOST_PLOTS]
     return evidence | {
         "factors": evidence.get("factors"),
+        "n_outliers": evidence.get("n_outliers", summary.get("outliers")),
         "score_names": evidence.get("score_names", ["shared 1", "shared 2"]),
         "holes_by_level": [(view, plots.holes_against_level(*points)) for view, points in levels],
         "columns": columns[:_MOST_COLUMNS],
