@@ -33,6 +33,7 @@ MAY_IMPORT = {
     "tuner.multiview.series": [*COLUMNS, "solvers"],
     "tuner.multiview.dropout": [*COLUMNS, "tuner.multiview.latent"],
     "tuner.multiview.constraints": UNCERTAINTY,
+    "tuner.multiview.rules": [*UNCERTAINTY, "tuner.multiview.rules", "tuner.multiview.settings"],
     "tuner.multiview.uncertainty": UNCERTAINTY,
     "tuner.multiview.stages": [
         *UNCERTAINTY,

@@ -4,9 +4,11 @@ import hashlib
 import json
 from typing import Any
 
+import numpy as np
+
 from tuner.multiview.columns.encoding import Encoding
 from tuner.multiview.settings import FitSettings
-from tuner.multiview.stages.convex.succession import RELATED_ROWS, REVISED
+from tuner.multiview.stages.convex.succession import REVISED
 from tuner.multiview.validation.folds import Folds
 from tuner.multiview.validation.splitter import Split
 
@@ -26,15 +28,13 @@ def fingerprint(
     }
     scales = [[index, scale.name] for index, scale in encoding.scales.items()]
     has_censored_test = split.known.limits is not None and split.test_mask.any()
-    has_keys = bool(encoding.group or encoding.time)
     # These are left out where they do not apply, so that a study from before they could still resumes.
     sometimes = {
         "the samples tuned on": folds.data.is_large and len(folds.data.values),
         "the columns' scales": scales and hashlib.sha256(json.dumps(scales).encode()).hexdigest()[:12],
         "weights for the holes": bool((folds.cells.sample_weight != 1).any()),
-        RELATED_ROWS: has_keys and (folds.data.panel.digest() if folds.data.panel else "without effect"),
-        REVISED: bool(
-            folds.hold_out.copies or split.copies_patterns or has_censored_test or encoding.layout.wide_series
-        ),
+        "the layout of groups and times": folds.data.panel and folds.data.panel.digest(),
+        "the number of cells that do not apply": int(np.count_nonzero(~folds.data.applies_in(slice(None)))),
+        REVISED: bool(folds.hold_out.copies or split.copies_patterns or has_censored_test),
     }
     return always | {key: value for key, value in sometimes.items() if value}

@@ -18,6 +18,7 @@ from tuner.multiview.latent.explanation import Explanation, explain
 from tuner.multiview.memory import require_memory
 from tuner.multiview.model import Model
 from tuner.multiview.plan import Plan, make_plan
+from tuner.multiview.rules.planning import plan_rules
 from tuner.multiview.scale_choice import choose_scales, with_one_scale_a_series
 from tuner.multiview.series.dependence import rows_are_related
 from tuner.multiview.series.spikes import Spikes
@@ -59,6 +60,8 @@ def fit_views(frames: Frames, encoding: Encoding, settings: FitSettings) -> Fit:
     spikes = data.panel and Spikes.learned_from(data, data.panel)
     data = spikes.set_aside(data) if spikes else data
     plan = make_plan(data, settings)
+    planned = plan_rules(frames, encoding, data, settings.rules, formulas=plan.extras)
+    data = planned.rule_set.attached(encoding, frames, data) if planned.rule_set else data
     with _resources(data, settings):
         # Choose everything on held-out cells, without the test cells.
         split = plan.splitter.split(data)
@@ -66,8 +69,8 @@ def fit_views(frames: Frames, encoding: Encoding, settings: FitSettings) -> Fit:
         weights = hole_weights(split.sample, data.holes[split.rows])
         folds = plan.splitter.folds(tuning_encoding.to_model(split.sample), weights if plan.extras else None)
         tuned = tune(plan, folds, fingerprint(digests, tuning_encoding, split, folds, settings))
-        output, held_out = fit_output(tuned, tuning_encoding, split, weights, plan.extras)
-        summary = tuning_facts(plan, tuned, errors_by_view(split.sample, held_out), weights)
+        output, held_out = fit_output(tuned, tuning_encoding, split, weights, plan.extras, planned.rule_set)
+        summary = tuning_facts(plan, planned, tuned, errors_by_view(split.sample, held_out), weights)
         held_out = held_out.in_rows(np.arange(len(data.values))[split.rows])
 
         if split.test_mask.any():

@@ -11,6 +11,7 @@ from tuner.multiview.columns.matrix import Data
 from tuner.multiview.constraints.relation_search import find_relations, without_harmful
 from tuner.multiview.constraints.within_groups import WithinGroups
 from tuner.multiview.model import Model, OutputTransform
+from tuner.multiview.rules.rule_set import RuleSet
 from tuner.multiview.stages.pipeline import TunedPipeline
 from tuner.multiview.uncertainty.calibration import Calibrator
 from tuner.multiview.uncertainty.forecast import Forecast
@@ -22,16 +23,20 @@ from tuner.multiview.validation.splitter import Split
 
 
 def fit_output(
-    tuned: TunedPipeline, encoding: Encoding, split: Split, sample_weight: Array | None, finds_relations: bool
+    tuned: TunedPipeline,
+    encoding: Encoding,
+    split: Split,
+    sample_weight: Array | None,
+    finds_relations: bool,
+    rules: RuleSet | None,
 ) -> tuple[OutputTransform, HeldOutPredictions]:
     folds, matrices, data = tuned.context.folds, tuned.fold_matrices(), split.sample
     forecasts = _FoldForecasts(data, folds, matrices, tuned.context.spreads)
     within_groups = WithinGroups.found_in(split.known)
-    calibrator = Calibrator(
-        folds, folds.pick(matrices), folds.pick(tuned.context.spreads) if tuned.context.spreads else None
-    )
+    spreads = folds.pick(forecasts.spreads) if forecasts.spreads else None
+    calibrator = Calibrator(folds, folds.pick(matrices), spreads)
     is_open = forecasts.left_open(within_groups)
-    output = OutputTransform(encoding, calibrator.fit(is_open), within_groups=within_groups)
+    output = OutputTransform(encoding, calibrator.fit(is_open), within_groups=within_groups, rules=rules)
     held_out, filled = forecasts.predictions(output)
     relations = find_relations(data, filled, held_out, folds) if finds_relations else None
     while relations:

@@ -1,6 +1,7 @@
 """A fitted model: all that completing samples needs, and nothing of the search."""
 
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,10 @@ from tuner.multiview.constraints.within_groups import WithinGroups
 from tuner.multiview.dropout.hints import Hints
 from tuner.multiview.dropout.selection import Selection
 from tuner.multiview.history import History
+from tuner.multiview.rules import writing
+from tuner.multiview.rules.planning import broken_rows
+from tuner.multiview.rules.rows import Rows
+from tuner.multiview.rules.rule_set import AppliedRules, RuleSet
 from tuner.multiview.series.spikes import Spikes
 from tuner.multiview.stages.pipeline import Pipeline
 from tuner.multiview.threads import threads_for
@@ -35,18 +40,40 @@ class OutputTransform:
     intervals: Intervals
     relations: Relations | None = None
     within_groups: WithinGroups | None = None
+    rules: RuleSet | None = None
 
     @property
     def constraints(self) -> list[Constraint]:
-        """A relation starts from possible values, and must not lead out of them."""
+        """Relations and rules start from possible values, and must not lead out of them."""
         possible: list[Constraint] = [Bounds, self.within_groups] if self.within_groups else [Bounds]
-        return [*possible, self.relations, *possible] if self.relations else possible
+        between: list[Constraint] = [each for each in (self.relations, self.rules) if each]
+        return [*possible, *between, *possible] if between else possible
 
     def forecast(
         self, data: Data, centres: Array, hints: Hints | None = None, spreads: Array | None = None
     ) -> Forecast:
-        return Forecast.of(self.encoding, self.intervals, data, centres, hints, spreads).under(
+        forecast = Forecast.of(self.encoding, self.intervals, data, centres, hints, spreads).under(
             self.constraints
+        )
+        return (
+            replace(forecast, finish=cache(partial(self._as_written, forecast))) if self.rules else forecast
+        )
+
+    def finished(self, forecast: Forecast, values: Array, frames: Frames | None, rounding: Rounding) -> Rows:
+        """The columns that the rules name. What is constant within groups stays so."""
+        applied = next(each for each in forecast.adjustments if isinstance(each, AppliedRules))
+        constant = self.within_groups.constant if self.within_groups else []
+        fixed = [index for index, span in enumerate(self.encoding.spans) if span.start in constant]
+        return applied.finished(values, writing.rounded_columns(self.encoding, frames, rounding), fixed)
+
+    def _as_written(self, forecast: Forecast, rounded: bool) -> Forecast:
+        rows, values = (
+            self.finished(forecast, forecast.values, None, "all" if rounded else "none"),
+            forecast.values.copy(),
+        )
+        rows.write(values, forecast.unknown & forecast.data.layout.numbers)
+        return replace(
+            forecast, values=values, data=replace(forecast.data, applies=rows.applies(forecast.data))
         )
 
 
@@ -64,13 +91,17 @@ class Model:
         return self.output.encoding
 
     def encode(self, frames: Frames) -> Data:
-        return self.encoding.encode(frames).compact()
+        data, rules = self.encoding.encode(frames).compact(), self.output.rules
+        return rules.attached(self.encoding, frames, data) if rules else data
 
     def decode(
         self, frames: Frames, forecast: Forecast, values: Array, rounding: Rounding
     ) -> dict[str, pd.DataFrame]:
         """Copies of the frames, filled from the forecast's values or from a draw."""
-        return self.encoding.decode(frames, values, rounding)
+        if not self.output.rules:
+            return self.encoding.decode(frames, values, rounding)
+        rows = self.output.finished(forecast, values, frames, rounding)
+        return writing.decode(rows, frames, values, forecast.unknown, rounding)
 
     def forecast(self, data: Data) -> Forecast:
         """`data` is in the user's units."""
@@ -84,9 +115,18 @@ class Model:
     def warnings(self, frames: Frames, forecast: Forecast) -> list[str]:
         """About samples that were not fitted."""
         reused = self.history.reused_labels(forecast.data).tolist() if self.history else []
-        return sample_warnings(frames, self.encoding, forecast.data) + reused_label_warnings(
+        warnings = sample_warnings(frames, self.encoding, forecast.data) + reused_label_warnings(
             self.encoding, reused
         )
+        if rules := self.output.rules:
+            given = rules.rows(self.encoding, forecast.data, forecast.data.values)
+            filled = self.output.finished(forecast, forecast.values, frames, "all")
+            for rule in rules.rules:
+                warnings += broken_rows(rule, rule.broken(given), frames)
+                warnings += broken_rows(
+                    rule, rule.broken(filled) & ~rule.broken(given), frames, "cannot meet"
+                )
+        return warnings
 
     def with_history(self, data: Data) -> Data:
         return self.history.added_to(data) if self.history else replace(data, panel=None)

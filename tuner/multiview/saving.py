@@ -20,6 +20,7 @@ from tuner.multiview.dropout.selection import Selection
 from tuner.multiview.history import History
 from tuner.multiview.migrations import upgrade
 from tuner.multiview.model import Model, OutputTransform
+from tuner.multiview.rules.rule_set import RuleSet
 from tuner.multiview.series.spikes import Spikes
 from tuner.multiview.stages.pipeline import STAGES, Pipeline
 from tuner.multiview.uncertainty.intervals import Intervals
@@ -32,7 +33,8 @@ _LIMITS = "refinement.limits"
 def as_record(model: Model) -> tuple[dict[str, Any], dict[str, Array]]:
     """The header and the arrays, which name none of our classes."""
     columns = [column.as_json() for column in model.encoding.columns]
-    return {"format_version": FORMAT_VERSION, "name": model.name, "columns": columns}, _arrays_of(model)
+    header = {"format_version": FORMAT_VERSION, "name": model.name, "columns": columns}
+    return header | (model.output.rules.as_json() if model.output.rules else {}), _arrays_of(model)
 
 
 def from_record(header: dict[str, Any], arrays: dict[str, Array], source: object) -> Model:
@@ -83,6 +85,7 @@ def _model_from(header: dict[str, Any], arrays: dict[str, Array]) -> Model:
         part("intervals", Intervals),
         optional("relations", Relations),
         optional("within_groups", WithinGroups),
+        RuleSet.from_json(header, encoding) if "rules" in header else None,
     )
     return Model(
         header["name"],

@@ -11,20 +11,25 @@ from tuner.multiview.dropout.views import looks_low
 from tuner.multiview.latent.explanation import Explanation
 from tuner.multiview.model import Model
 from tuner.multiview.plan import Plan
+from tuner.multiview.rules.planning import PlannedRules
 from tuner.multiview.stages.pipeline import TunedPipeline
 from tuner.multiview.uncertainty.cautions import data_warnings, fit_warnings
 from tuner.multiview.validation.errors import Errors, HeldOutPredictions, beats_the_mean, errors_by_column
 from tuner.views import Frames
 
 
-def tuning_facts(plan: Plan, tuned: TunedPipeline, errors: Errors, weights: Array | None) -> dict[str, Any]:
+def tuning_facts(
+    plan: Plan, rules: PlannedRules, tuned: TunedPipeline, errors: Errors, weights: Array | None
+) -> dict[str, Any]:
     stages = {name: dict(facts) for name, facts in tuned.facts.items()}
     search = stages["convex"].pop("search")
     return search | {
         **({"stages": stages} if len(stages) > 1 else {}),
         "holes_at_random": weights is None,
         "held_out": errors,
-        "warnings": [*plan.warnings, *search["warnings"]],
+        "rules": rules.facts,
+        "notices": rules.notices,
+        "warnings": [*plan.warnings, *rules.warnings, *search["warnings"]],
     }
 
 

@@ -35,7 +35,7 @@ def _cells_in(mask: Array, part: slice, columns: Array) -> tuple[Array, Array]:
 def probability_table(forecast: Forecast, samples: pd.Index, part: slice = slice(None)) -> pd.DataFrame:
     """Each filled label cell: a row for the second level of a binary column, or one for every category."""
     data, encoding = forecast.data, forecast.encoding
-    rows, columns = _cells_in(forecast.filled, part, data.layout.probabilities)
+    rows, columns = _cells_in(forecast.as_written().filled, part, data.layout.probabilities)
     level = encoding.matrix_levels[columns]
     return _cells(
         encoding,
@@ -51,6 +51,7 @@ def interval_table(
     forecast: Forecast, samples: pd.Index, level: float, rounded: bool = False, part: slice = slice(None)
 ) -> pd.DataFrame:
     """If `rounded`, the values are those that files get, such as whole numbers. An angle's interval is an arc."""
+    forecast = forecast.as_written(rounded)
     data, encoding = forecast.data, forecast.encoding
     is_first = np.diff(data.layout.source, prepend=-1) > 0
     rows, columns = _cells_in(forecast.filled, part, data.layout.numbers & is_first)

@@ -177,3 +177,50 @@ def test_years_as_columns_are_followed_along_the_row():
 )
 def test_only_names_of_times_make_a_wide_series(names, expected):
     assert [each.columns.tolist() for each in find_wide_series(names, range(len(names)))] == expected
+
+
+def test_one_slip_is_named_and_spoils_no_fill(fitted):
+    truth, given, imputer = fitted
+    slipped = given.copy()
+    row = truth.index[given["weight"].sort_index().notna()][100]
+    slipped.loc[row, "weight"] *= 2.2  # pounds
+    refitted = MultiViewImputer(**KEYS, n_trials=2, random_state=0).fit(slipped)
+    for each in (imputer, refitted):
+        with pytest.warns(UserWarning, match=f"slips.*'weight'.*sample {row}"):
+            filled = each.transform(slipped)
+        assert filled.at[row, "weight"] == slipped.at[row, "weight"]
+        assert rmse(filled, truth, given, "weight") < 1.1 * rmse(
+            imputer.transform(given), truth, given, "weight"
+        )
+
+
+def test_a_corrected_value_keeps_its_groups_history(fitted):
+    truth, _, imputer = fitted
+    again = truth.iloc[[35, 35]].assign(day=truth.at[35, "day"] + np.array([0, 9]), height=np.nan)
+    again["weight"] += 5
+    assert (imputer.transform(again)["height"] == truth.at[35, "height"]).all()
+
+
+def test_small_groups_are_filled_as_well_as_large_ones_and_a_baseline_is_carried_on():
+    rng, groups = np.random.default_rng(0), np.repeat(np.arange(10), 40)
+    walks = rng.normal(size=(10, 40)).cumsum(axis=1).ravel() * 10.0 ** (groups / 2)
+    truth = pd.DataFrame(
+        {"patient": groups, "day": np.arange(400) % 40, "x": walks, "born": 1950.0 + groups**2}
+    )
+    given = truth.assign(
+        x=truth["x"].mask(rng.random(400) < 0.2), born=truth["born"].where(truth["day"] == 0)
+    )
+    filled = MultiViewImputer(**KEYS, n_trials=2, random_state=0).fit_transform(given)
+    lines = given.groupby("patient")["x"].transform(lambda each: each.interpolate(limit_direction="both"))
+    errors = [(each - truth["x"]).abs().groupby(groups).mean() for each in (filled["x"], lines)]
+    assert (errors[0] / errors[1]).max() < 1.6
+    pd.testing.assert_series_equal(filled["born"], truth["born"])
+
+
+def test_a_column_that_is_anothers_growth_is_filled_from_it():
+    rng = np.random.default_rng(0)
+    truth = pd.DataFrame({"day": range(200), "inflation": rng.normal(0.3, 1, 200)})
+    truth["prices"] = 100 * np.exp(truth["inflation"].cumsum() / 100)
+    given = truth.assign(inflation=truth["inflation"].mask(rng.random(200) < 0.2))
+    filled = MultiViewImputer(time="day", n_trials=2, random_state=0).fit_transform(given)
+    assert rmse(filled, truth, given, "inflation") < 0.3

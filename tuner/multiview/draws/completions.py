@@ -33,12 +33,14 @@ def completions(
 
 
 def _free_holes(model: Model, forecast: Forecast) -> Array:
-    """Not those that a hint or a relation speaks of, since the chained regressions know of neither."""
+    """Not those that a hint, a relation or a rule speaks of, since the chained regressions know of none."""
     holes = forecast.unknown.copy()
     if forecast.hints is not None:
         holes[forecast.hints.rows, forecast.hints.columns] = False
     if model.output.relations:
         holes[:, model.output.relations.columns] = False
+    for index in model.output.rules.tied_columns if model.output.rules else ():
+        holes[:, model.encoding.spans[index]] = False
     return holes
 
 

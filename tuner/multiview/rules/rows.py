@@ -36,26 +36,47 @@ class Rows:
         self.encoding, self.typed, self.n_samples = encoding, data.typed, len(values)
         self.numbers: dict[int, Array] = {}
         self.chances: dict[int, Array] = {}  # of labels: (n_samples, n_levels)
-        self.is_free: dict[int, Array] = {}  # a hole that may still move
         self.left_blank: dict[int, Array] = {}
+        self.is_hole: dict[int, Array] = {}
+        self.is_free: dict[int, Array] = {}  # a hole of a modelled column, until it is settled
         for index in columns:
-            column, span = encoding.columns[index], encoding.spans[index]
-            is_modelled = is_filled_label(column) or isinstance(column, Numeric)
-            self.left_blank[index] = (
-                ~data.applies_in(span.start) if is_modelled else np.zeros(len(values), bool)
+            self._read(index, data, values)
+
+    def _read(self, index: int, data: Data, values: Array) -> None:
+        column, span, nowhere = (
+            self.encoding.columns[index],
+            self.encoding.spans[index],
+            np.zeros(len(values), bool),
+        )
+        if not (is_filled_label(column) or isinstance(column, Numeric)):
+            self.numbers[index], self.is_hole[index] = (
+                self.typed[index].numbers.copy(),
+                self.typed[index].is_blank,
             )
-            if not is_modelled:
-                self.numbers[index], self.is_free[index] = (
-                    self.typed[index].numbers.copy(),
-                    np.zeros(len(values), bool),
-                )
-                continue
-            own = np.where(self.left_blank[index][:, None], np.nan, values[:, span].astype(np.float64))
-            self.is_free[index] = ~data.observed[:, span.start] & ~np.isnan(own[:, 0])
-            if isinstance(column, Numeric):
-                self.numbers[index] = own[:, 0]
-            else:
-                self.chances[index] = own if column.width > 1 else np.hstack([1 - own, own])
+            self.left_blank[index], self.is_free[index] = nowhere, nowhere.copy()
+            return
+        self.left_blank[index] = ~data.applies_in(span.start)
+        own = np.where(self.left_blank[index][:, None], np.nan, values[:, span].astype(np.float64))
+        self.is_hole[index] = ~data.observed[:, span.start] & ~np.isnan(own[:, 0])
+        self.is_free[index] = self.is_hole[index].copy()
+        if isinstance(column, Numeric):
+            self.numbers[index] = own[:, 0]
+        else:
+            self.chances[index] = own if column.width > 1 else np.hstack([1 - own, own])
+
+    def numeric(self, index: int) -> Numeric:
+        return self.encoding.numeric[self.encoding.spans[index].start]
+
+    def is_computed(self, index: int) -> Array | bool:
+        """Where a column that the model does not fill has a number."""
+        return not self.encoding.columns[index].width and ~np.isnan(self.numbers[index])
+
+    def applies(self, data: Data) -> Array | None:
+        """`data.applies`, without the cells that are left blank."""
+        applies = data.applies_in(slice(None)).copy()
+        for index, rows in self.left_blank.items():
+            applies[rows, self.encoding.spans[index]] = False
+        return None if applies.all() else applies
 
     def write(self, values: Array, unknown: Array) -> None:
         """Into the `unknown` cells of the matrix."""
@@ -71,10 +92,8 @@ class Rows:
 
     def leave_blank(self, index: int, rows: Array) -> None:
         rows = rows & self.typed[index].is_blank
-        self.left_blank[index], self.is_free[index] = (
-            self.left_blank[index] | rows,
-            self.is_free[index] & ~rows,
-        )
+        self.left_blank[index] = self.left_blank[index] | rows
+        self.is_hole[index], self.is_free[index] = self.is_hole[index] & ~rows, self.is_free[index] & ~rows
         (self.chances if index in self.chances else self.numbers)[index][rows] = np.nan
 
     def any_free(self, node: Node) -> Array:

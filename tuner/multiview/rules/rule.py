@@ -51,8 +51,8 @@ class Rule:
     def weigh(self, rows: Rows) -> None:
         """Changes the chances of labels, once."""
 
-    def choose(self, rows: Rows, random: np.random.Generator | None) -> None:
-        """Picks labels that cannot be picked one by one: the likeliest, or at random."""
+    def choose(self, rows: Rows, expected: Rows, random: np.random.Generator | None) -> None:
+        """Picks labels that cannot be picked one by one: the likeliest in `expected`, or at random."""
 
     def settle(self, rows: Rows) -> None:
         """Sets the targets' holes from the inputs."""
@@ -90,7 +90,7 @@ class Equation(Rule):
     def settle(self, rows: Rows) -> None:
         for index in self.targets:
             value = rows.number(self.condition.operands[1])
-            is_hole = rows.typed[index].is_blank & ~rows.left_blank[index] | rows.is_free[index]
+            is_hole = rows.is_hole[index]
             if index in rows.numbers:
                 np.copyto(rows.numbers[index], value, where=is_hole & ~np.isnan(value))
             else:
@@ -149,9 +149,8 @@ class OneOf(Rule):
     def weigh(self, rows: Rows) -> None:
         self._set(rows, self._shares(rows, 0))
 
-    def choose(self, rows: Rows, random: np.random.Generator | None) -> None:
-        """In a draw, the rows hold chances again, since `weigh` made these cells' chances sum to one."""
-        shares = self._shares(rows, 1e-12)
+    def choose(self, rows: Rows, expected: Rows, random: np.random.Generator | None) -> None:
+        shares = self._shares(expected, 1e-12)
         bids = np.log(shares + 1e-300) + (random.gumbel(size=shares.shape) if random else 0)
         self._set(rows, np.eye(len(self.columns))[np.nan_to_num(bids).argmax(axis=1)] * (shares > 0))
 

@@ -1,5 +1,6 @@
 """From the stages' predictions, on the model's scale, to expected values and quantiles in the user's units."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol, Self
@@ -49,6 +50,7 @@ class Forecast:
     hints: Hints | None = None
     spreads: Array | None = None  # what each cell's errors are multiplied by, as in a long gap
     adjustments: tuple[Adjustment, ...] = ()
+    finish: "Callable[[bool], Forecast] | None" = None  # see `as_written`
 
     @classmethod
     def of(
@@ -76,6 +78,10 @@ class Forecast:
     def filled(self) -> Array:
         """The unknown cells that the user gets a value for."""
         return self.unknown if self.data.applies is None else self.unknown & self.data.applies
+
+    def as_written(self, rounded: bool = False) -> "Forecast":
+        """With the numbers, and the blanks, that the user's table gets once rules have been met."""
+        return self.finish(rounded) if self.finish else self
 
     def under(self, constraints: list[Constraint]) -> Self:
         return replace(self, adjustments=tuple(constraint.apply(self) for constraint in constraints))

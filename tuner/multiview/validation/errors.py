@@ -41,7 +41,13 @@ def errors_by_column(
     holes, figures = data.holes.sum(axis=0), _errors(data, held_out, data.layout.source)
     for column, first, own in zip(encoding.modelled, data.layout.firsts.tolist(), figures, strict=True):
         scale = {"scale": encoding.numeric[first].scale.name} if first in encoding.numeric else {}
-        report[column.view][column.name] = {"kind": column.kind, **scale, "holes": int(holes[first]), **own}
+        report[column.view][column.name] = {
+            "kind": column.kind,
+            **scale,
+            "holes": int(holes[first]),
+            "left_blank": int(np.count_nonzero(~data.applies_in(first))),
+            **own,
+        }
     for first, angle in encoding.angles.items():
         report[angle.view][angle.name] |= {"unit": angle.unit, **_angle_errors(data, held_out, first, angle)}
     return report

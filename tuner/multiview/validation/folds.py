@@ -115,7 +115,7 @@ class Folds:
         """For each of `cells`, how much its row or its gap, as its fold had it, resembles those of the real holes."""
         if panel := self.data.panel:
             kinds = self.pick(gap_kinds(self.training(fold), panel) for fold in range(len(self))).astype(int)
-            return gap_weights(gap_kinds(self.data, panel)[~self.data.observed], kinds, self.cells.columns)
+            return gap_weights(gap_kinds(self.data, panel)[self.data.holes], kinds, self.cells.columns)
         found = [
             patterns(self.training(k).observed, *cells.index, *self.proxies)
             for k, cells in enumerate(self.held_out)

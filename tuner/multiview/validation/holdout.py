@@ -84,7 +84,7 @@ def hold_out(data: Data, n_folds: float, random: np.random.Generator) -> HoldOut
         own = np.ix_(in_use[:, 0], columns)
         dealer.copy_patterns(columns, holes[own], data.lacks_view()[:, view_of][own])
 
-    unexplained = in_use & ~absent
+    unexplained = in_use & ~absent & data.applies_in(data.layout.firsts)
     for strength, quantile in _ROUNDS:
         for columns in linked_columns(holes, unexplained, strength):
             donors = np.flatnonzero(unexplained[:, columns].any(axis=1))

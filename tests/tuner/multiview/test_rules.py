@@ -1,0 +1,176 @@
+"""Rules hold in fills, intervals and draws, as plain pandas checks them."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tuner import InputError, MultiViewImputer
+from tuner.multiview.columns.encoding import Encoding
+from tuner.multiview.rules.rule import read_rule
+from tuner.multiview.rules.rule_set import RuleSet
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+RULES = [
+    "bmi = weight / height**2",
+    "obese = bmi >= 30",
+    "total = a + b + c",
+    "4 <= `coma score` <= 14",
+    "start < end",
+    "cigarettes, brand only if smoker == 'Yes'",
+    "filters only if brand in ('mild', 'strong') and cigarettes > 5",
+    "north + south + west = 1",
+    "fat + sugar + rest = 1",
+    "double = 2 * a",
+]
+
+
+def survey(n=240, seed=0):
+    rng = np.random.default_rng(seed)
+    health, smokes, region = rng.normal(size=n), rng.random(n) < 0.5, rng.integers(3, size=n)
+    table = pd.DataFrame({"height": rng.normal(1.7, 0.1, n).round(2), "age": rng.normal(50 + 8 * health, 5)})
+    table["weight"] = (table["height"] ** 2 * rng.normal(28 + 3 * health, 2)).round()
+    table["bmi"] = (table["weight"] / table["height"] ** 2).round(1)
+    table["obese"] = np.where(table["bmi"] >= 30, "yes", "no")
+    table[["a", "b", "c"]] = rng.poisson(np.exp(1 + health / 3), (3, n)).T
+    table["total"] = table[["a", "b", "c"]].sum(axis=1)
+    table["coma score"] = rng.normal(9 + 2 * health, 1.2).clip(4.01, 13.99)
+    table["start"] = rng.integers(0, 30, n)
+    table["end"] = table["start"] + rng.integers(1, 4, n)
+    table["smoker"] = np.where(smokes, "Yes", "No")
+    table["cigarettes"] = pd.Series(rng.poisson(8, n)).where(smokes)
+    table["brand"] = pd.Series(rng.choice(["mild", "strong", "own"], n)).where(smokes)
+    table["filters"] = pd.Series(rng.gamma(3, size=n)).where(takes_filters(table))
+    table[["north", "south", "west"]] = np.eye(3)[region]
+    table[["fat", "sugar", "rest"]] = rng.dirichlet([2, 3, 4], n)
+    return table.assign(double=np.nan)
+
+
+def takes_filters(table):
+    return table["brand"].isin(["mild", "strong"]) & (table["cigarettes"] > 5)
+
+
+def with_holes(table, seed=1):
+    holed = table.mask(np.random.default_rng(seed).random(table.shape) < 0.2)
+    return holed.astype(dict.fromkeys(["a", "b", "c", "total", "start", "end", "cigarettes"], "Int64"))
+
+
+@pytest.fixture(scope="module")
+def imputer():
+    options = {"rules": RULES, "predictors": ["age"], "find_rules": False, "n_trials": 2, "random_state": 0}
+    return MultiViewImputer(**options).fit(with_holes(survey()))
+
+
+def check(table, given):
+    pd.testing.assert_frame_equal(table.where(given.notna()), given, check_dtype=False)
+    np.testing.assert_allclose(table["bmi"], table["weight"] / table["height"] ** 2, atol=0.25)
+    np.testing.assert_allclose(table[["fat", "sugar", "rest"]].sum(axis=1), 1)
+    assert ((table["bmi"] >= 30) == (table["obese"] == "yes")).all()
+    assert (table["total"] == table["a"] + table["b"] + table["c"]).all()
+    assert (table["double"] == 2 * table["a"]).all()
+    assert table["coma score"].between(4, 14).all()
+    assert (table["start"] < table["end"]).all()
+    assert (table[["north", "south", "west"]].to_numpy().sum(axis=1) == 1).all()
+    for name in ("cigarettes", "brand"):
+        assert (table[name].notna() == (table["smoker"] == "Yes")).all()
+    assert (table["filters"].notna() == takes_filters(table).fillna(False)).all()
+    assert table["age"].isna().equals(given["age"].isna())
+    assert table.drop(columns=["age", "cigarettes", "brand", "filters"]).notna().all(axis=None)
+
+
+@pytest.mark.parametrize("seed", [0, 7], ids=["fitted", "new"])
+def test_every_rule_holds_in_fills_and_draws(imputer, seed, tmp_path):
+    given = with_holes(survey(seed=seed))
+    imputer.save(tmp_path / "model.npz")
+    for table in [
+        MultiViewImputer.load(tmp_path / "model.npz").transform(given),
+        *imputer.draws(given, 3, 0),
+    ]:
+        check(table, given)
+
+
+def test_intervals_obey_the_rules_and_still_cover(imputer):
+    truth = survey(600, seed=3)
+    given = with_holes(truth)
+    cells, filled = imputer.intervals(given), imputer.transform(given)
+    by_column = dict(list(cells.set_index("sample").groupby("column")))
+    assert by_column["coma score"]["lower"].min() >= 4
+    assert by_column["coma score"]["upper"].max() <= 14
+    assert not (by_column["start"]["upper"] >= given["end"][by_column["start"].index]).any()
+    assert filled["cigarettes"][by_column["cigarettes"].index].notna().all()
+    assert "age" not in by_column
+    bmi = by_column["bmi"]
+    is_settled = given.loc[bmi.index, ["weight", "height"]].notna().all(axis=1)
+    assert (bmi["upper"] - bmi["lower"])[is_settled].max() < 0.2
+    for name in ("bmi", "weight", "height", "total", "fat"):
+        own = by_column[name]
+        assert truth[name][own.index].between(own["lower"] - 1e-9, own["upper"] + 1e-9).mean() > 0.8
+
+
+def test_blank_answers_speak_for_the_label_that_skips_them(imputer):
+    truth = survey(600, seed=3)
+    given = with_holes(truth)
+    assert (imputer.transform(given)["smoker"] == truth["smoker"])[given["smoker"].isna()].mean() > 0.9
+
+
+def test_draws_of_a_one_hot_group_vary_as_its_chances_do(imputer):
+    given = with_holes(survey(seed=3)).assign(north=np.nan, south=np.nan, west=np.nan)
+    shares = imputer.draws(given, 1, 0)[0][["north", "south", "west"]].mean()
+    assert shares.between(0.22, 0.45).all()
+
+
+def test_rows_that_break_a_rule_are_listed_and_kept(imputer):
+    given = with_holes(survey())
+    given.loc[5, ["start", "end"]] = 9, 2
+    given.loc[6, ["a", "b", "c", "total"]] = 9, None, 2, 3
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        filled = imputer.transform(given)
+    told = [str(each.message) for each in caught]
+    assert "1 row(s) break the rule start < end; their given cells are left as they are: 5" in told
+    assert [each for each in told if "cannot meet the rule total" in each and each.endswith(": 6")]
+    assert filled.loc[5, ["start", "end"]].tolist() == [9, 2]
+
+
+@pytest.mark.parametrize(
+    ("rules", "message"),
+    [
+        (["bmi = wieght / height**2"], "unknown column 'wieght'.*weight"),
+        (["bmi = weight * 2", "weight = bmi / 2"], "circle"),
+        (["a = a + 1"], "circle"),
+        (["a only if smoker == 'Perhaps'"], "no label 'Perhaps'"),
+        (["a = smoker + 1"], "holds labels"),
+        (["a + b"], "needs a comparison"),
+        (["a + 1 only if b > 2"], "names of columns"),
+        (["1 < 2"], "names no column"),
+        (["coma score < 15"], "backticks"),
+        (["a = __import__('os').getpid()"], "cannot be read"),
+        (["a = open('x')"], "unknown function"),
+        (["a = b[0]"], "cannot be read"),
+        (["a < " + "(" * 500 + "b" + ")" * 500], "cannot be read"),
+        ([""], "cannot be read"),
+    ],
+)
+def test_a_wrong_rule_is_refused_with_its_cause(rules, message):
+    encoding = Encoding.infer({"table": survey()})
+    with pytest.raises(InputError, match=message):
+        RuleSet.of(read_rule(text, encoding) for text in rules)
+
+
+def test_dates_and_names_with_signs_can_be_compared():
+    frames = {
+        "t": pd.DataFrame(
+            {"in.day": ["2020-01-05", "2020-03-01", None], "it's out": "2020-02-01", "x": [1, 2, 3]}
+        )
+    }
+    encoding = Encoding.infer(frames)
+    rules = RuleSet.of(
+        read_rule(text, encoding) for text in ["in.day <= `it's out`", "in.day > '2020-01-31'"]
+    )
+    data = rules.attached(encoding, frames, encoding.encode(frames))
+    rows = rules.rows(encoding, data, data.values)
+    assert [rule.broken(rows).tolist() for rule in rules.rules] == [
+        [False, True, False],
+        [True, False, False],
+    ]
