@@ -59,6 +59,20 @@ def fit(
     past_only: Annotated[
         bool, Option("--past-only", help="Fill each row from its own and earlier times only, for backtests.")
     ] = False,
+    rule: Annotated[
+        list[str] | None,
+        Option(
+            metavar="TEXT",
+            help="Fills obey it: 'total = a + b', 'start <= end' or 'packs only if smoker == 1'. Repeatable.",
+        ),
+    ] = None,
+    find_rules: Annotated[bool, Option(help="Look for skipped questions and derived columns.")] = True,
+    fill: Annotated[
+        list[str] | None, Option(metavar="COLUMNS", help="Fill these even where they look skipped.")
+    ] = None,
+    predictor: Annotated[
+        list[str] | None, Option(metavar="COLUMNS", help="Columns to use, but not to fill.")
+    ] = None,
     expected_values: flags.ExpectedValues = False,
     draws: flags.Draws = 0,
     json: flags.Json = False,
@@ -82,6 +96,10 @@ def fit(
             no_intercept=not intercept,
             missing=missing,
             past_only=past_only,
+            rule=rule,
+            no_find_rules=not find_rules,
+            fill=fill,
+            predictor=predictor,
             expected_values=expected_values,
             draws=draws,
         )
@@ -90,14 +108,15 @@ def fit(
         return
     flags.refuse("needs --entries ROW,COLUMN,VALUE", row_table=row_table, column_table=column_table)
 
-    from tuner.multiview.settings import DEFAULT_OPTIMIZER, FitSettings
+    from tuner.multiview.settings import DEFAULT_OPTIMIZER, FitSettings, RuleSettings
     from tuner.workflows.fit import Filling, fit_files
 
     search = Search(optimizer or ("grid" if preset else DEFAULT_OPTIMIZER), trials, jobs, **running)
     ways = {view: way for view, _, way in (item.rpartition("=") for item in missing or [])}
     model = "JLR" if preset and model == "auto" else model
+    rules = RuleSettings(rule or (), find_rules, always_filled=fill or (), predictors=predictor or ())
     settings = FitSettings(
-        model, folds, test_fraction, intercept, preset, search, missing=ways, past_only=past_only
+        model, folds, test_fraction, intercept, preset, search, missing=ways, past_only=past_only, rules=rules
     )
     summary, _ = fit_files(files, out, reading, settings, say, Filling(expected_values, draws, search.seed))
     if json:

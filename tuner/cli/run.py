@@ -20,6 +20,7 @@ FORMAT_VERSION = 1
 
 # Options that are repeated on the command line are tables or arrays of tables in a file.
 _TABLES = {"space": "param", "views": "view", "starting_points": "start"}
+_PLURALS = {"rules": "rule"}  # either will do
 _MAY_BE_NUMBERS = ("header_line", "id_column", "na", "not_na")
 _WRITTEN_AS: dict[type, list[type]] = {Path: [str], float: [int, float]}
 _WORDS = {
@@ -72,6 +73,8 @@ def _read(study: Path) -> tuple[Callable[..., None], dict[str, Any]]:
         raise InputError(f"has format_version {version!r}; this release reads {FORMAT_VERSION}")
 
     table = {key.replace("-", "_"): value for key, value in table.items()}
+    if "rules" in table and "rule" in table:
+        raise InputError("has both rules and rule; keep one")
     fit_keys, optimize_keys = _keys(fit), _keys(optimize)
     if ("files" in table) == ("objective" in table):
         for key in table.keys() - fit_keys.keys() - optimize_keys.keys():
@@ -84,7 +87,7 @@ def _read(study: Path) -> tuple[Callable[..., None], dict[str, Any]]:
             raise unknown("key", key, keys)
         if key in ("direction", "entries") and isinstance(value, list):
             value = ",".join(map(str, value))
-        options[_TABLES.get(key, key)] = (
+        options[(_TABLES | _PLURALS).get(key, key)] = (
             _repeated(key, value) if key in _TABLES else _typed(key, value, keys[key])
         )
     if options.get("param"):
@@ -95,6 +98,7 @@ def _read(study: Path) -> tuple[Callable[..., None], dict[str, Any]]:
 def _keys(command: Callable[..., None]) -> dict[str, Any]:
     in_file = {option: key for key, option in _TABLES.items()}
     hints = typing.get_type_hints(command)
+    hints |= {plural: hints[name] for plural, name in _PLURALS.items() if name in hints}
     return {in_file.get(name, name): hint for name, hint in hints.items() if name not in ("json", "return")}
 
 

@@ -8,6 +8,7 @@ from tuner.cli.console import table
 from tuner.errors import listing
 
 _WORST_COLUMNS = 12
+_MOST_RULES = 12
 _MEASURES = [("rmse", "RMSE / SD", "{:.3f}"), ("label_error", "wrong labels", "{:.1%}")]
 
 
@@ -22,6 +23,7 @@ def summary_lines(summary: dict[str, Any], out: Path) -> list[str]:
     lines += _factor_lines(summary["factors"]) if "factors" in summary else [*table(blocks), ""]
     if related := summary.get("related_rows"):
         lines += _related_lines(related)
+    lines += _rule_lines(summary)
     if "stages" in summary:
         lines += _stage_lines(summary["stages"])
     lines += error_lines(
@@ -65,6 +67,24 @@ def _related_lines(related: dict[str, Any]) -> list[str]:
         if items:
             lines.append(f"{title}: {listing(items, 20)}")
     return [*lines, ""]
+
+
+def _rule_lines(summary: dict[str, Any]) -> list[str]:
+    rules, lines = summary.get("rules", []), []
+    for rule in rules[:_MOST_RULES]:
+        broken = f"; {rule['broken']:,} given row(s) break it" if rule["broken"] else ""
+        lines.append(f"Rule ({'found' if rule['found'] else 'given'}{broken}): {rule['text']}")
+    if len(rules) > _MOST_RULES:
+        lines.append(f"summary.json has {len(rules) - _MOST_RULES} more rule(s)")
+    blanks = [
+        f"{name} ({own['left_blank']:,})"
+        for columns in summary["by_column"].values()
+        for name, own in columns.items()
+        if own.get("left_blank")
+    ]
+    if blanks:
+        lines.append(f"Cells left blank: {listing(blanks, 20)}")
+    return [*lines, ""] if lines else []
 
 
 def _factor_lines(factors: list[list[str]]) -> list[str]:

@@ -23,6 +23,7 @@ from tuner.estimators.containers.split_table import table_columns
 from tuner.estimators.containers.view_list import ViewList
 from tuner.estimators.kinds import declared_kinds
 from tuner.estimators.output import as_configured
+from tuner.estimators.rules import rule_settings
 from tuner.estimators.seeds import seed_of
 from tuner.estimators.unpacking import Given, unpack_to_fill, unpack_to_fit
 from tuner.multiview import tables
@@ -53,8 +54,6 @@ Tables: TypeAlias = Table | Sequence[Table | None] | Mapping[Any, Table | None]
 ColumnGroup: TypeAlias = Sequence[Hashable] | slice | str | int
 SameKind = TypeVar("SameKind", bound=Tables)
 
-_INDEPENDENT_ROWS = {"group": None, "time": None, "past_only": False, "add_times": False}
-
 
 class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """Fills missing cells in several tables about the same samples, and returns the kind that it was given.
@@ -78,6 +77,10 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             "numeric", "positive", "count", "ordinal", "proportion", "angle" or "categorical".
         missing: Why cells are missing: "random", "low" for values that are lost because they are low, or a
             dict of those by view. Cells such as "<0.05" among numbers are censored, whatever this says.
+        rules: What every fill and draw obeys, such as "bmi = weight / height**2", "3 <= gcs <= 15", "start <= end"
+            or "cigarettes only if smoker == 'Yes'". Cells that an "only if" rules out stay blank.
+        find_rules: Also look for rules in the data. A found "only if" is not applied, but given in a warning.
+        predictors: Columns that are used but not filled, by name or as (view, column).
         expected_values: Fill integer-typed columns with expected values too, which makes them float.
         n_trials: The convex model's trials: by default 40, or for auto up to 24, until they no longer pay. From a
             million cells, a search on a sample comes first, and by default at most 3 trials confirm it.
@@ -127,6 +130,9 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         add_times: bool | Literal["all"] = False,
         kinds: Mapping[Any, str] | None = None,
         missing: str | Mapping[Any, str] = "random",
+        rules: str | Sequence[str] | None = None,
+        find_rules: bool = True,
+        predictors: Hashable | Sequence[Hashable] | None = None,
         expected_values: bool = False,
         n_trials: int | None = None,
         optimizer: OptimizerLike = DEFAULT_OPTIMIZER,
@@ -146,6 +152,9 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.add_times = add_times
         self.kinds = kinds
         self.missing = missing
+        self.rules = rules
+        self.find_rules = find_rules
+        self.predictors = predictors
         self.expected_values = expected_values
         self.n_trials = n_trials
         self.optimizer = optimizer
@@ -180,8 +189,9 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             name=self.name,
             progress=self.progress,
         )
+        rules = rule_settings(self.rules, self.find_rules, self.predictors)
         settings = FitSettings(
-            self.model, self.folds, self.test_fraction, search=search, missing=self.missing
+            self.model, self.folds, self.test_fraction, search=search, missing=self.missing, rules=rules
         )
         keys = related.asked_keys(self.group, self.time, self.past_only, self.add_times)
         unpacked = unpack_to_fit(self, X, self.views, keys, self.add_times)
@@ -224,7 +234,7 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         for message in self._model.warnings(given.frames, forecast):
             warnings.warn(message, stacklevel=2)
         rounding: Rounding = "none" if self.expected_values else "integer types"
-        return self._filled(given, forecast.values, rounding)
+        return self._filled(given, forecast, forecast.values, rounding)
 
     def draws(
         self, X: SameKind, n: int = 20, random_state: int | np.random.RandomState | None = None
@@ -249,10 +259,10 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         for message in self._model.warnings(given.frames, forecast):
             warnings.warn(message, stacklevel=2)
         drawn = completions(self._model, forecast, count, self.summary_["samples"], seed_of(random_state))
-        return [self._filled(given, values, "draw") for values in drawn]
+        return [self._filled(given, forecast, values, "draw") for values in drawn]
 
-    def _filled(self, given: Given, values: Array, rounding: Rounding) -> Any:
-        filled = given.restore(self._model.encoding.decode(given.frames, values, rounding))
+    def _filled(self, given: Given, forecast: Forecast, values: Array, rounding: Rounding) -> Any:
+        filled = given.restore(self._model.decode(given.frames, forecast, values, rounding))
         if isinstance(given, ViewList | KeyedViews) or self._groups is None:
             return filled
         names = [column.name for column in table_columns(self._model.encoding, self._groups)]
@@ -348,14 +358,14 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         if "_model" in state:
             header, arrays = state["_model"]
             state = state | {"_model": from_record(header, arrays, "the pickled imputer")}
-        super().__setstate__(_INDEPENDENT_ROWS | state)  # earlier releases lack these parameters
+        super().__setstate__(vars(MultiViewImputer()) | state)  # earlier releases lack some parameters
 
     def _predict(self, X: Any) -> tuple[Given, Forecast]:
         check_is_fitted(self, "summary_")
         given = unpack_to_fill(self, X, self._model.encoding, self._groups, self.add_times)
         for message in related.repeat_warnings(given, self._model.encoding):
             warnings.warn(message, stacklevel=3)
-        data = self._model.encoding.encode(given.frames).compact()
+        data = self._model.encode(given.frames)
         with showing_progress(self.progress):
             return given, self._model.forecast(data)
 

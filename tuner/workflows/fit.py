@@ -22,7 +22,7 @@ from tuner.multiview.columns.numeric import Numeric
 from tuner.multiview.factor_tables import factor_tables
 from tuner.multiview.fitting import fit_views
 from tuner.multiview.saving import save_model
-from tuner.multiview.settings import FitSettings
+from tuner.multiview.settings import FitSettings, RuleSettings
 from tuner.multiview.uncertainty.forecast import Forecast
 from tuner.multiview.uncertainty.intervals import INTERVAL_LEVEL
 from tuner.report.evidence import SUMMARY_FILE, SUMMARY_VERSION, save_evidence
@@ -31,6 +31,7 @@ from tuner.runtime.progress import showing_progress, tracked
 from tuner.runtime.system import return_freed_memory
 from tuner.store.browsing import STUDY_FILE
 from tuner.workflows.draws import DRAWS_FOLDER, LONG_FILE, write_draws
+from tuner.workflows.selections import modelled_names
 
 MODEL_FILE = "model.npz"
 
@@ -76,12 +77,13 @@ def fit_files(
         say(line)
 
     storage = str(settings.search.storage or out / STUDY_FILE)
-    settings = replace(settings, search=replace(settings.search, storage=storage), kinds=dataset.kinds)
+    search, rules = replace(settings.search, storage=storage), _rules_for(dataset, settings.rules)
+    settings = replace(settings, search=search, kinds=dataset.kinds, rules=rules)
     fit = fit_views(dataset.views, encoding, settings)
     outliers, factors = tables.outlier_table(fit, dataset.views), factor_tables(fit, dataset.samples)
     forecast = fit.model.forecast(fit.data)
     return_freed_memory()
-    completed = encoding.decode(dataset.views, forecast.values, filling.rounding)
+    completed = fit.model.decode(dataset.views, forecast, forecast.values, filling.rounding)
     summary = {
         "format_version": SUMMARY_VERSION,
         **fit.summary,
@@ -89,8 +91,8 @@ def fit_files(
         "outliers": len(outliers),
         "draws": filling.draws,
     }
-    for warning in fit.summary["warnings"]:
-        say(f"warning: {warning}")
+    for line in [*summary.get("notices", []), *(f"warning: {each}" for each in fit.summary["warnings"])]:
+        say(line)
 
     summary["completed"] = write_filled(dataset, completed, forecast, filling, out)
     write_frame(out / "outliers.csv", outliers, dataset.dialect)
@@ -104,13 +106,24 @@ def fit_files(
 
         drawn = completions(fit.model, forecast, filling.draws, summary["samples"], filling.seed)
         numbers = {(column.view, column.name) for column in encoding.numeric.values()}
-        write_draws(dataset, (encoding.decode(dataset.views, each, "draw") for each in drawn), numbers, out)
+        write_draws(
+            dataset, (fit.model.decode(dataset.views, forecast, each, "draw") for each in drawn), numbers, out
+        )
     write_text(out / SUMMARY_FILE, json.dumps(summary, indent=2) + "\n")
     del fit, forecast  # makes room for Matplotlib
     from tuner.report.page import write_report
 
     write_report(out, storage)
     return summary, completed
+
+
+def _rules_for(dataset: Dataset, asked: RuleSettings) -> RuleSettings:
+    """With the flags' patterns and ranges spelled out. A file can keep a blank, so found skips are applied."""
+    filled = modelled_names("--fill", asked.always_filled, dataset)
+    predictors = modelled_names("--predictor", asked.predictors, dataset)
+    if both := [name for name in filled if name in predictors]:
+        raise InputError(f"--fill and --predictor contradict each other about {listing(both)}")
+    return replace(asked, leaves_skipped=True, always_filled=filled, predictors=predictors)
 
 
 def write_filled(

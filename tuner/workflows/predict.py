@@ -34,12 +34,12 @@ def predict_files(
     check_output(paths, out)
     dataset = _read_as_fitted(paths, reading, model.encoding, notes)
     frames, homes = _fitted_views(model.encoding, dataset, say)
-    data = model.encoding.encode(frames).compact()
+    data = model.encode(frames)
     forecast = model.forecast(data)
 
     def in_their_files(values: Array, rounding: Rounding) -> dict[str, pd.DataFrame]:
         completed = dict(dataset.views)
-        for view, frame in model.encoding.decode(frames, values, rounding).items():
+        for view, frame in model.decode(frames, forecast, values, rounding).items():
             home = completed[homes[view]]
             given = frame[[name for name in frame if name in home]]
             completed[homes[view]] = pd.concat([home.drop(columns=given.columns), given], axis=1)
