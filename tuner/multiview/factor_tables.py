@@ -11,7 +11,10 @@ _FACTORS_A_BLOCK = 20
 
 
 def factor_tables(fit: Fit, samples: pd.Index) -> dict[str, pd.DataFrame]:
-    """A factor is named for the one view in which it is active, or else "shared"."""
+    """A factor is named for the one view in which it is active, or else "shared".
+
+    There is a table of sizes only if some were taken out.
+    """
     layout, encoding = fit.data.layout, fit.model.encoding
     if fit.explanation:
         factors = fit.explanation
@@ -26,10 +29,11 @@ def factor_tables(fit: Fit, samples: pd.Index) -> dict[str, pd.DataFrame]:
     rows = pd.MultiIndex.from_arrays(
         [[c.view for c in columns], [c.name for c in columns], levels], names=["view", "column", "level"]
     )
+    samples = samples.set_names("sample") if samples.nlevels == 1 else samples
+    sizes = {each.view: each.sizes for each in fit.size_factors}
     return {
-        "scores": pd.DataFrame(
-            factors.scores, samples.set_names("sample") if samples.nlevels == 1 else samples, names
-        ),
+        "scores": pd.DataFrame(factors.scores, samples, names),
+        **({"sizes": pd.DataFrame(sizes, samples)} if sizes else {}),
         "loadings": pd.DataFrame(factors.loadings, rows, names),
         "variance": pd.DataFrame(
             factors.shares,

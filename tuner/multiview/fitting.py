@@ -23,6 +23,7 @@ from tuner.multiview.scale_choice import choose_scales, with_one_scale_a_series
 from tuner.multiview.series.dependence import rows_are_related
 from tuner.multiview.series.spikes import Spikes
 from tuner.multiview.settings import FitSettings
+from tuner.multiview.size_factors import SizeFactors, find_size_factors, without_sizes
 from tuner.multiview.stages.convex.fitted import ConvexBlocks
 from tuner.multiview.summary import model_facts, tuning_facts
 from tuner.multiview.threads import threads_for, using_cores
@@ -44,6 +45,7 @@ class Fit:
     held_out: HeldOutPredictions
     explanation: Explanation | None  # the factors that `auto` reports
     summary: dict[str, Any]
+    size_factors: list[SizeFactors]  # what was taken out before the explanation
 
     @property
     def scaled(self) -> Data:
@@ -62,6 +64,7 @@ def fit_views(frames: Frames, encoding: Encoding, settings: FitSettings) -> Fit:
     plan = make_plan(data, settings)
     planned = plan_rules(frames, encoding, data, settings.rules, formulas=plan.extras)
     data = planned.rule_set.attached(encoding, frames, data) if planned.rule_set else data
+    sizes = find_size_factors(data, encoding, settings.size_factors)
     with _resources(data, settings):
         # Choose everything on held-out cells, without the test cells.
         split = plan.splitter.split(data)
@@ -88,9 +91,9 @@ def fit_views(frames: Frames, encoding: Encoding, settings: FitSettings) -> Fit:
         model = Model(
             settings.model, pipeline, replace(output, encoding=encoding), selection, History.of(data), spikes
         )
-        explanation = explain(scaled) if plan.extras else None
-    summary = model_facts(summary | blocks.facts, model, frames, data, held_out, low, explanation)
-    return Fit(model, data, blocks, held_out, explanation, summary)
+        explanation = explain(without_sizes(scaled, data, sizes)) if plan.extras or sizes else None
+    summary = model_facts(summary | blocks.facts, model, frames, data, held_out, low, explanation, sizes)
+    return Fit(model, data, blocks, held_out, explanation, summary, sizes)
 
 
 def _encoding_for_tuning(

@@ -12,6 +12,7 @@ from tuner.multiview.latent.explanation import Explanation
 from tuner.multiview.model import Model
 from tuner.multiview.plan import Plan
 from tuner.multiview.rules.planning import PlannedRules
+from tuner.multiview.size_factors import SizeFactors
 from tuner.multiview.stages.pipeline import TunedPipeline
 from tuner.multiview.uncertainty.cautions import data_warnings, fit_warnings
 from tuner.multiview.validation.errors import Errors, HeldOutPredictions, beats_the_mean, errors_by_column
@@ -41,6 +42,7 @@ def model_facts(
     held_out: HeldOutPredictions,
     low: list[int],
     explanation: Explanation | None,
+    sizes: list[SizeFactors],
 ) -> dict[str, Any]:
     """The whole summary, around the facts of tuning. `low` are the views that lose their low values."""
     names, by_column = data.layout.names, errors_by_column(data, model.encoding, held_out)
@@ -59,6 +61,8 @@ def model_facts(
         "looks_low": [name for view, name in enumerate(names) if view not in low and looks_low(data, view)],
         "censored": int(data.censored.sum()),
         **({"factors": [list(compress(names, row)) for row in explanation.shares]} if explanation else {}),
+        "size_factors": [each.view for each in sizes],
+        "notices": [*tuning["notices"], *(each.notice for each in sizes)],
         "by_column": by_column,
         "no_better_than_mean": {view: columns for view, columns in no_better.items() if columns},
     }
