@@ -101,6 +101,6 @@ def _labels(chances: Array, levels: Array, random: np.random.Generator) -> Array
     if chances.shape[1] == 1:
         return levels > 1 - chances
     rows, likeliest = np.arange(len(chances)), chances.argmax(axis=1)
-    bids = np.log(chances) + random.gumbel(size=chances.shape)
+    bids = np.log(chances + 1e-300) + random.gumbel(size=chances.shape)
     bids[rows, likeliest] = np.where(levels[rows, likeliest] > 1 - chances[rows, likeliest], np.inf, -np.inf)
     return np.eye(chances.shape[1])[bids.argmax(axis=1)]

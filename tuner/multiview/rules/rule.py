@@ -79,7 +79,7 @@ class Equation(Rule):
         gaps, allowed = self._gaps(rows), 1e-6 * np.abs(rows.number(self.condition.operands[0])) + 1e-12
         for index in (index for index in self.columns if index in rows.numbers and np.nansum(gaps % 1)):
             numbers = rows.numbers[index]
-            rows.numbers[index] = numbers + _last_digit(rows.typed[index].numbers) / 2
+            rows.numbers[index] = numbers + last_digit(rows.typed[index].numbers) / 2
             allowed = allowed + 1.1 * np.nan_to_num(np.abs(self._gaps(rows) - gaps))
             rows.numbers[index] = numbers
         return np.abs(gaps) > allowed
@@ -235,7 +235,7 @@ def _is_sum(node: Node) -> bool:
     return node.operator == "column" or (node.operator == "+" and all(map(_is_sum, node.operands)))
 
 
-def _last_digit(numbers: Array) -> float:
+def last_digit(numbers: Array) -> float:
     """The unit to which they are rounded."""
     known = numbers[~np.isnan(numbers)]
     is_enough = (np.allclose(known, known.round(digits), 2e-7, 0) for digits in range(_MOST_DECIMALS))

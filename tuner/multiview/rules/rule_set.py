@@ -17,7 +17,7 @@ from tuner.multiview.columns.matrix import Data
 from tuner.multiview.columns.typed import Typed
 from tuner.multiview.rules.projection import Projection
 from tuner.multiview.rules.rows import Rows
-from tuner.multiview.rules.rule import OnlyIf, Rule, read_rule
+from tuner.multiview.rules.rule import OnlyIf, Rule, last_digit, read_rule
 from tuner.multiview.rules.syntax import Node
 from tuner.multiview.uncertainty.forecast import Forecast
 from tuner.views import Frames
@@ -160,6 +160,8 @@ class AppliedRules:
                 projection.run()
             for rule in (rule for rule in rules if index in rule.targets):
                 rule.settle(rows)
+            if index in self._derived and index in self.limits:
+                _nudge(rows, index, projection.ranges()[index])
             if index in rounded and index in self.limits:
                 _round(rows, index, projection.ranges()[index], is_derived=index in self._derived)
             rows.is_free[index][:] = False
@@ -173,6 +175,14 @@ class AppliedRules:
 
     def _rows(self, values: Array) -> Rows:
         return self.rule_set.rows(self.forecast.encoding, self.forecast.data, values)
+
+
+def _nudge(rows: Rows, index: int, ranges: Array) -> None:
+    """Into its ranges, if rounding would do as much: a BMI of 29.97 is recorded as 30.0, and then counts as obese."""
+    numbers = rows.numbers[index]
+    within = np.clip(numbers, *ranges)
+    is_near = np.abs(within - numbers) <= last_digit(rows.typed[index].numbers) / 2
+    np.copyto(numbers, within, where=is_near & rows.is_hole[index])
 
 
 def _round(rows: Rows, index: int, ranges: Array, is_derived: bool) -> None:

@@ -37,7 +37,7 @@ def decode(
     rows.write(values, unknown)
     for index in rows.numbers:
         if isinstance(column := columns[index], Numeric) and not column.levels:
-            columns[index] = replace(column, domain=Domain())
+            columns[index] = replace(column, domain=Domain(whole=column.domain.whole))
     decoded = Encoding(columns).decode(frames, values, rounding)
     for index, is_blank in rows.left_blank.items():
         column = columns[index]

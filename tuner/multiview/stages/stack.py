@@ -63,12 +63,6 @@ def _fit_weights(context: Context, offsets: Array, used: Array) -> Array:
     folds, scorer = context.folds, context.scorer
     cells, layout, lacked = folds.cells, folds.data.layout, folds.lacked_view
     root_weight = np.sqrt(cells.weights_within_columns * folds.pattern_weights) / scorer.unit[cells.columns]
-    if context.spreads:  # or else the most volatile groups would choose weights that ruin the others
-        inverse = 1 / folds.pick(context.spreads)
-        root_weight *= (
-            inverse
-            / (np.bincount(cells.columns, inverse) / np.bincount(cells.columns).clip(1))[cells.columns]
-        )
     inputs, target = offsets * root_weight[:, None], (cells.truth - cells.baseline) * root_weight
     scored = cells.subset(used)
     best = np.argmin([scorer.score(scored, scored.baseline + each) for each in offsets[used].T])
@@ -89,6 +83,9 @@ def _fit_weights(context: Context, offsets: Array, used: Array) -> Array:
                 n_cells = _COLUMN_PRIOR_CELLS * max(errors[own].mean() / typical, 1e-3)
                 fitted = _drawn_towards(shared, n_cells, x[own], y[own], spread)
                 weights[lacks, :, layout.spans[source]] = fitted[:, None]
+    for index, each in enumerate(Stack.inputs_among(context.out_of_fold).values()):
+        if each.sole_columns is not None:
+            weights[:, :, each.sole_columns] = np.eye(len(prior))[index][:, None]
     return weights
 
 

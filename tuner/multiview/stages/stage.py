@@ -33,6 +33,7 @@ class OutOfFold:
     values: Array  # (n_held_out,)
     matrices: FoldMatrices = field(default_factory=FoldMatrices)  # if it completes each fold's whole matrix
     spreads: FoldMatrices = field(default_factory=FoldMatrices)  # if it knows how its errors vary by cell
+    sole_columns: Array | None = None  # those in which the stack is to take no other stage
 
     @classmethod
     def of_matrices(cls, folds: Folds, matrices: Iterable[Array]) -> Self:

@@ -77,7 +77,9 @@ class Related(SeriesStage):
             for means, own in in_threads(calls):
                 matrices.append(means)
                 spreads.append(own)
-        out_of_fold = OutOfFold(folds.pick(matrices), matrices, spreads)
+        # Where groups differ in size, an error that the large ones would not notice ruins the small ones.
+        unlike = np.flatnonzero(sizes[: folds.data.values.shape[1]])
+        out_of_fold = OutOfFold(folds.pick(matrices), matrices, spreads, sole_columns=unlike)
         return TunedStage(out_of_fold, lambda data, start: fit(data), {"seasons": structure.periods.tolist()})
 
     @classmethod
