@@ -123,13 +123,14 @@ def _of_view(data: Data, encoding: Encoding, view: int, is_asked: bool) -> SizeF
 
 
 def _possible_counts(encoding: Encoding, view: int) -> Array:
-    """A rare taxon, with only zeros and ones, has been taken for a binary column."""
+    """A rare taxon, with zero and one other value, has been taken for a binary column, and counts as 0 or 1."""
     layout, found = encoding.layout, []
     for index in layout.firsts[layout.view[layout.firsts] == view].tolist():
         if column := encoding.numeric.get(index):
             is_count = column.least >= 0 and (column.domain.whole or column.greatest >= _LEAST_PEAK)
         else:
-            is_count = encoding.modelled[layout.source[index]].levels == (0, 1)
+            levels = encoding.modelled[layout.source[index]].levels
+            is_count = len(levels) == 2 and levels[0] == 0
         found += [index] * is_count
     return np.array(found, dtype=int)
 

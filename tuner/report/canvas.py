@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 
 from tuner.report.pictures import data_uri
 
-BLUE, ORANGE, GREY = "#2b6cb0", "#dd6b20", "#a0aec0"
-GROUP_COLOURS = [BLUE, ORANGE, "#2f855a", "#9f3a9f", "#b7950b", "#0aa5b5"]
+BLUE, ORANGE, GREEN, GREY = "#2b6cb0", "#dd6b20", "#2f855a", "#a0aec0"
+GROUP_COLOURS = [BLUE, ORANGE, GREEN, "#9f3a9f", "#b7950b", "#0aa5b5"]
 
 _STYLE: Any = {"font.size": 9, "axes.spines.top": False, "axes.spines.right": False, "text.parse_math": False}
 

@@ -10,8 +10,10 @@ import numpy as np
 from tuner.errors import InputError
 from tuner.files.atomic import write_text
 from tuner.multiview.arrays import Array, moments
-from tuner.multiview.columns.labels import Labels
 from tuner.multiview.dropout.views import FEWEST_COLUMNS, holes_against_level
+from tuner.report.colouring import default_groups, groups_of
+from tuner.report.distributions import distributions
+from tuner.report.holes import hole_patterns
 from tuner.report.series import example_series
 
 if TYPE_CHECKING:
@@ -29,7 +31,7 @@ _MOST_POINTS = 1500
 _MAP_SIDE = 160
 _TOP_OUTLIERS = 15
 _TOP_FEATURES = 6
-_MOST_COLOURS = 6
+_MOST_FORECAST_CELLS, _FEWEST_FORECAST_ROWS = 200_000, 200
 
 
 def save_evidence(
@@ -56,26 +58,31 @@ def evidence_of(
     colour: "pd.Series | None" = None,
 ) -> dict[str, Any]:
     """Plain JSON. `draws` are completions of the forecast, and `colour` has a cell for each fitted sample."""
-    forecast = forecast or fit.model.forecast(fit.data)
+    forecast = forecast or _forecast_of_some(fit)
     layout, variance = fit.data.layout, factors["variance"]
     mean, deviation = moments(fit.data.values)
     # The shared factors lead.
     leading = factors["scores"].iloc[
         :, np.argsort(variance.index.get_level_values("block") != "shared", kind="stable")[:2]
     ]
-    observed = fit.data.observed[:, layout.firsts]
-    views = {name: observed[:, layout.view[layout.firsts] == k] for k, name in enumerate(layout.names)}
+    holes = fit.data.holes[:, layout.firsts]
+    views = {name: holes[:, layout.view[layout.firsts] == k] for k, name in enumerate(layout.names)}
     shown = _sample(len(leading))
     return {
         "held_out": {name: _held_out(fit, k, mean, deviation) for k, name in enumerate(layout.names)},
-        "missing": {name: _rounded(_shrunk(~cells)) for name, cells in views.items()},
-        "missing_share": {name: float(1 - cells.mean()) for name, cells in views.items()},
+        "missing": {name: _rounded(_shrunk(cells)) for name, cells in views.items()},
+        "missing_share": {name: float(cells.mean()) for name, cells in views.items()},
         "variance": {name: _variance(variance, name) for name in layout.names},
         "scores": _rounded(leading.to_numpy()[shown]),
         "score_names": list(leading.columns),
         "factors": [_factor(factors, index) for index in range(len(variance))] if fit.explanation else None,
         "holes_by_level": _holes_by_level(fit),
-        "groups": _groups(fit, shown),
+        "holes": hole_patterns(fit.data, fit.model.encoding),
+        "distributions": distributions(forecast, draws),
+        "n_draws": len(draws),
+        "groups": default_groups(fit.data, fit.model.encoding, shown)
+        if colour is None
+        else groups_of(colour, shown),
         "outliers": outliers.head(_TOP_OUTLIERS).astype({"sample": str}).to_dict("records"),
         "n_outliers": len(outliers),
         "pictures": [],
@@ -164,21 +171,11 @@ def _holes_by_level(fit: "Fit") -> dict[str, Any]:
     }
 
 
-def _groups(fit: "Fit", shown: Array) -> dict[str, Any] | None:
-    """A label to colour the samples by: the first with few levels in the narrowest view."""
-    encoding = fit.model.encoding
-    widths = np.bincount(encoding.layout.view)[encoding.layout.view[encoding.layout.firsts]]
-    for index in np.argsort(widths, kind="stable"):
-        column, first = encoding.modelled[index], encoding.layout.firsts[index]
-        if isinstance(column, Labels) and len(column.levels) <= _MOST_COLOURS:
-            values = fit.data.values[shown, first : first + column.width]
-            codes = np.where(np.isnan(values[:, 0]), -1, column.likeliest(values))
-            return {
-                "name": column.name,
-                "levels": list(map(str, column.levels)),
-                "codes": codes.astype(int).tolist(),
-            }
-    return None
+def _forecast_of_some(fit: "Fit") -> "Forecast":
+    """Of a sample of the rows, if the data is large. Related rows are filled together."""
+    data = fit.data
+    most = max(_MOST_FORECAST_CELLS // data.values.shape[1], _FEWEST_FORECAST_ROWS)
+    return fit.model.forecast(data if data.panel else data.rows(_sample(len(data.values), most)))
 
 
 def _shrunk(cells: Array) -> Array:
@@ -190,8 +187,8 @@ def _shrunk(cells: Array) -> Array:
     return tiles
 
 
-def _sample(count: int) -> Array:
-    return np.sort(np.random.default_rng(0).permutation(count)[:_MOST_POINTS])
+def _sample(count: int, most: int = _MOST_POINTS) -> Array:
+    return np.sort(np.random.default_rng(0).permutation(count)[:most])
 
 
 def _rounded(values: Array) -> Any:

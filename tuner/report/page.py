@@ -10,6 +10,7 @@ from tuner.errors import InputError
 from tuner.files.atomic import write_text
 from tuner.report import plots
 from tuner.report.canvas import GROUP_COLOURS
+from tuner.report.contents import with_anchors
 from tuner.report.entries import entries_part
 from tuner.report.evidence import load_evidence, load_summary
 from tuner.report.searches import search_part
@@ -49,14 +50,15 @@ def _page(
     )
     # A choice's name may have glyphs that the plots' font lacks.
     with warnings.catch_warnings(action="ignore"):
-        return templates.get_template("report.html.jinja").render(
-            title=title,
+        body = templates.get_template("body.html.jinja").render(
             summary=summary,
             has_folder=studies is not None,
             fit_template=fit_template,
             fit=summary and fit_part(summary, evidence),
             searches=[search_part(study) for study in studies or []],
         )
+    body, sections = with_anchors(body)
+    return templates.get_template("report.html.jinja").render(title=title, sections=sections, body=body)
 
 
 def _fit_part(summary: dict[str, Any], evidence: dict[str, Any]) -> dict[str, Any]:
@@ -81,6 +83,11 @@ def _fit_part(summary: dict[str, Any], evidence: dict[str, Any]) -> dict[str, An
         "n_outliers": evidence.get("n_outliers", summary.get("outliers")),
         "score_names": evidence.get("score_names", ["shared 1", "shared 2"]),
         "holes_by_level": [(view, plots.holes_against_level(*points)) for view, points in levels],
+        "holes": evidence.get("holes"),
+        "distributions": [
+            each if "levels" in each else each | {"plot": plots.distribution(each)}
+            for each in evidence.get("distributions", [])
+        ],
         "columns": columns[:_MOST_COLUMNS],
         "n_columns": len(columns),
         "agreement": agreement[:_MOST_PLOTS],

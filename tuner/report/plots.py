@@ -7,7 +7,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator
 
-from tuner.report.canvas import BLUE, GREY, GROUP_COLOURS, ORANGE, log_axis, new_plot
+from tuner.report.canvas import BLUE, GREEN, GREY, GROUP_COLOURS, ORANGE, log_axis, new_plot
 
 _MILLISECONDS_A_DAY = 86_400_000
 _TIME_LABELS = {"dates": "", "durations": "hours", "levels": "place among the ordered times"}
@@ -49,6 +49,22 @@ def holes_against_level(medians: list[float], shares: list[float]) -> str:
         plot.axes.set_ylim(bottom=0)
         if min(medians) > 0 and max(medians) > 30 * min(medians):
             log_axis(plot.axes, "x")
+    return plot.uri
+
+
+def distribution(shown: dict[str, Any]) -> str:
+    """A column of numbers from `distributions.distributions`. Its bins are equally wide on its scale."""
+    edges, (observed, filled, drawn) = np.array(shown["edges"]), shown["shares"]
+    is_linear = shown["scale"] == "linear"
+    x = edges if is_linear else np.arange(len(edges))
+    with new_plot("" if is_linear else f"on a {shown['scale']} scale", "share") as plot:
+        plot.axes.stairs(observed, x, fill=True, color=BLUE, alpha=0.35)
+        plot.axes.stairs(filled, x, color=ORANGE, linewidth=1.5)
+        plot.axes.stairs(drawn, x, color=GREEN, linewidth=1.5, linestyle="--")
+        if is_linear:
+            plot.axes.xaxis.set_major_locator(MaxNLocator(5, integer=bool((edges % 1 == 0.5).all())))
+        else:
+            plot.axes.set_xticks(x[::4], [f"{float(f'{edge:.3g}'):g}" for edge in edges[::4].round(12)])
     return plot.uri
 
 
