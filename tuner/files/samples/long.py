@@ -113,9 +113,10 @@ def _hint(sheet: Sheet, columns: dict[int, list[str]], keys: list[int], numeric:
         and len(set(zip(*map(columns.get, labels), strict=True))) == sheet.height
     ):
         names = [sheet.column_name(index) for index in [*labels, *(columns.keys() - set(labels))]]
-        sheet.notices.append(
-            f"each row is taken as a sample; if this is a long table, pass --long {','.join(names)}"
-        )
+        if not panel_in(sheet, set()):  # a panel gets a notice of its own
+            sheet.notices.append(
+                f"each row is taken as a sample; if this is a long table, pass --long {','.join(names)}"
+            )
 
 
 def _check_widened_size(sheet: Sheet, height: int, width: int, names: str) -> None:

@@ -1,4 +1,4 @@
-"""Dates and free text, which pass through."""
+"""Dates, free text and the keys of a REDCap export, which pass through."""
 
 import re
 from numbers import Real
@@ -16,16 +16,31 @@ _DATE = re.compile(
 )
 _FEW_LABELS = 5  # so many may be categories even if none repeats, as in a tiny table
 _MOST_WORDS_IN_A_LABEL = 9  # room for a survey's answer, but not for a sentence
+_SPARSE = 0.5  # of the rows have a remark, at most
+_SENTENCE = re.compile(r".*\w \w.*[^\W\d]{3}[.!?]")
+_REMARK_NAME = re.compile(
+    r"(?:^|[\W_]|(?<=[a-z])(?=[A-Z]))"
+    r"(?i:comments?|notes?|remarks?|memo|feedback|free.?text|specify|kommentare?|bemerkung(?:en)?|commentaires?"
+    r"|remarques?|comentarios?|observaciones)[\W\d_]*$|_TEXT$"
+)
+
+# As raw and as labelled exports name them. A blank in them says which form the row holds.
+REDCAP_INSTRUMENT = ("redcap_repeat_instrument", "Repeat Instrument")
+_REDCAP_KEYS = (*REDCAP_INSTRUMENT, "redcap_repeat_instance", "Repeat Instance")
 
 
 class Text(Column):
     kind = "text"
 
     def caution(self, cells: pd.Series) -> str:
+        if self.name in _REDCAP_KEYS:
+            return "a key of a REDCap export, passed through untouched"
         return "dates or free text, passed through untouched"
 
     @classmethod
     def recognise(cls, profile: Profile) -> Self | None:
+        if profile.place.name in _REDCAP_KEYS:
+            return cls.at(profile.place)
         if profile.holds_numbers:
             return None
         if not profile.declared_labels and _reads_as_text(profile):
@@ -43,9 +58,23 @@ def _reads_as_text(profile: Profile) -> bool:
     return (
         hardly_repeats
         or odd_remarks
+        or _are_stock_remarks(profile, words)
         or sum(bool(_DATE.fullmatch(word)) for word in words) > n_distinct / 2
         or sum(word.count(" ") >= _MOST_WORDS_IN_A_LABEL for word in words) > n_distinct / 2
     )
+
+
+def _are_stock_remarks(profile: Profile, words: list[str]) -> bool:
+    """Remarks that repeat, as labels do. Their form or their variety shows them, or else the name does."""
+    if not words or profile.n_observed == profile.n_samples:
+        return False
+    is_sparse = profile.n_observed < _SPARSE * profile.n_samples
+    if _REMARK_NAME.search(profile.place.name):
+        return is_sparse or sum(" " in word.strip() for word in words) > len(words) / 2
+    are_sentences = sum(bool(_SENTENCE.fullmatch(word.strip())) for word in words) > len(words) / 2
+    are_phrases = sum(" " in word.strip() for word in words) > len(words) / 2
+    are_varied = len(words) > max(profile.n_observed / 4, _FEW_LABELS)
+    return is_sparse and (are_sentences or (are_phrases and are_varied))
 
 
 def _refuse_text_among_numbers(profile: Profile) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from tuner.errors import InputError, unknown
 from tuner.multiview.arrays import Array, quantiles
@@ -17,6 +17,12 @@ FEWEST_COLUMNS = 6
 _UNEVEN, _ORDERED = 0.01, 0.01  # the chances that holes at random pass each of the two tests
 _LEAST_CORRELATION = 0.2
 _SPANS_MAGNITUDES = 5.0  # the ratio of high to low values, which log-intensities never reach
+_ALIKE_SPREADS = 0.7  # the deviation of the logs of the columns' spreads, beyond what sampling explains
+_NEARLY_ALL = 0.9
+_MANY_COLUMNS = 30
+_WIDE_LOG_SPREAD = 0.4  # amounts such as blood pressure and weight vary by less
+_GREATEST_ANSWER = 100  # a few columns of smaller whole numbers are ratings, ages and the like
+_ROWS_JUDGED = 500
 
 
 def low_views(missing: Missing, encoding: Encoding) -> list[int]:
@@ -66,7 +72,7 @@ def holes_against_level(data: Data, view: int) -> tuple[Array, Array]:
 
 
 def looks_low(data: Data, view: int) -> bool:
-    """Whether holes are uneven over the columns, and commoner in those with lower values."""
+    """Whether holes are uneven over columns that share a unit, and commoner in those with lower values."""
     levels, shares = holes_against_level(data, view)
     n_samples = np.count_nonzero(~data.lacks_view()[:, view])
     if len(levels) < FEWEST_COLUMNS or np.ptp(shares) == 0 or np.ptp(levels) == 0:
@@ -74,4 +80,35 @@ def looks_low(data: Data, view: int) -> bool:
     spread = n_samples * len(shares) * shares.var() / (shares.mean() * (1 - shares.mean()))
     trend = stats.spearmanr(levels, shares, alternative="less")
     is_uneven = stats.chi2.sf(spread, len(shares) - 1) < _UNEVEN
-    return bool(is_uneven and trend.pvalue < _ORDERED and trend.statistic < -_LEAST_CORRELATION)
+    is_ordered = trend.pvalue < _ORDERED and trend.statistic < -_LEAST_CORRELATION
+    return bool(is_uneven and is_ordered) and _share_a_unit(data, view)
+
+
+def _share_a_unit(data: Data, view: int) -> bool:
+    """One instrument's readings are all whole or all not, and spread alike, as they are or as logs."""
+    rows = slice(None, None, len(data.values) // _ROWS_JUDGED + 1)
+    values = data.values[rows][:, data.layout.on_line & (data.layout.view == view)].astype(np.float64)
+    values = values[:, np.fmax.reduce(values) > np.fmin.reduce(values)]
+    if values.shape[1] < FEWEST_COLUMNS:
+        return False
+    whole = np.mean(~np.any(values % 1 > 0, axis=0))
+    are_answers = values.shape[1] < _MANY_COLUMNS and np.median(np.fmax.reduce(values)) <= _GREATEST_ANSWER
+    if whole > 1 - _NEARLY_ALL and (whole < _NEARLY_ALL or are_answers):
+        return False
+    if _spread_alike(values):
+        return True
+    is_positive = values > 0
+    logs = np.log(np.where(is_positive, values, np.nan))[:, is_positive.sum(axis=0) > 1]
+    if np.any(values < 0) or not logs.size:
+        return False
+    are_amounts = logs.shape[1] >= _MANY_COLUMNS or np.median(np.nanstd(logs, axis=0)) > _WIDE_LOG_SPREAD
+    return bool(are_amounts) and _spread_alike(logs)
+
+
+def _spread_alike(values: Array) -> bool:
+    values = values[:, np.fmax.reduce(values) > np.fmin.reduce(values)]
+    if values.shape[1] < FEWEST_COLUMNS:
+        return False
+    degrees = np.sum(~np.isnan(values), axis=0) - 1
+    by_sampling = special.polygamma(1, degrees / 2).mean() / 4  # the variance of the log of a deviation
+    return bool(np.log(np.nanstd(values, axis=0, ddof=1)).var() - by_sampling < _ALIKE_SPREADS**2)
