@@ -73,8 +73,19 @@ def fit(
     predictor: Annotated[
         list[str] | None, Option(metavar="COLUMNS", help="Columns to use, but not to fill.")
     ] = None,
+    colour: Annotated[
+        str | None, Option(metavar="COLUMN", help="Only colours the report's plots: neither used nor filled.")
+    ] = None,
+    size_factors: Annotated[
+        bool | None,
+        Option(
+            "--size-factors/--no-size-factors",
+            help="Take each sample's size out of counts. Default: where the data shows one.",
+        ),
+    ] = None,
     expected_values: flags.ExpectedValues = False,
     draws: flags.Draws = 0,
+    shift: flags.Shift = None,
     json: flags.Json = False,
 ) -> None:
     """Tune the model on data files, and write them back with their holes filled.
@@ -102,6 +113,10 @@ def fit(
             predictor=predictor,
             expected_values=expected_values,
             draws=draws,
+            shift=shift,
+            colour=colour is not None,
+            size_factors=size_factors,
+            no_size_factors=size_factors is False,
         )
         search = Search(n_trials=trials, n_jobs=jobs, **running)
         sparse.fit(files, entries, row_table, column_table, out, reading, model, optimizer, search, json)
@@ -116,9 +131,19 @@ def fit(
     model = "JLR" if preset and model == "auto" else model
     rules = RuleSettings(rule or (), find_rules, always_filled=fill or (), predictors=predictor or ())
     settings = FitSettings(
-        model, folds, test_fraction, intercept, preset, search, missing=ways, past_only=past_only, rules=rules
+        model,
+        folds,
+        test_fraction,
+        intercept,
+        preset,
+        search,
+        missing=ways,
+        past_only=past_only,
+        rules=rules,
+        size_factors="auto" if size_factors is None else size_factors,
     )
-    summary, _ = fit_files(files, out, reading, settings, say, Filling(expected_values, draws, search.seed))
+    filling = Filling(expected_values, draws, search.seed, shift or ())
+    summary, _ = fit_files(files, out, reading, settings, say, filling, colour)
     if json:
         show_json(summary)
     else:
@@ -151,6 +176,7 @@ def predict(
     column_table: flags.ColumnTable = None,
     expected_values: flags.ExpectedValues = False,
     draws: flags.Draws = 0,
+    shift: flags.Shift = None,
     json: flags.Json = False,
 ) -> None:
     """Complete new samples with a fitted model. A view with no file is predicted whole.
@@ -166,7 +192,7 @@ def predict(
     from tuner.workflows.predict_entries import Additions, holds_entries
 
     if holds_entries(results):
-        sparse.refuse_dense_flags(reading, expected_values=expected_values, draws=draws)
+        sparse.refuse_dense_flags(reading, expected_values=expected_values, draws=draws, shift=shift)
         sparse.predict(
             results, files or [], entries, top, Additions(known, row_table, column_table), out, reading, json
         )
@@ -179,7 +205,8 @@ def predict(
         row_table=row_table,
         column_table=column_table,
     )
-    summary = predict_files(results, files or [], out, reading, say, Filling(expected_values, draws))
+    filling = Filling(expected_values, draws, shifts=shift or ())
+    summary = predict_files(results, files or [], out, reading, say, filling)
     if json:
         show_json(summary)
     else:

@@ -22,6 +22,13 @@ Draws = Annotated[
         metavar="N", help="Also write so many completions for multiple imputation; tests belong on these."
     ),
 ]
+Shift = Annotated[
+    list[str] | None,
+    Option(
+        metavar="TEXT",
+        help="Move the drawn holes, for a sensitivity analysis: 'score -= 2 if arm == 1'. Repeatable.",
+    ),
+]
 RowTable = Annotated[
     Path | None, Option(metavar="FILE", help="For entries: a table that describes their rows, one a line.")
 ]

@@ -20,7 +20,7 @@ FORMAT_VERSION = 1
 
 # Options that are repeated on the command line are tables or arrays of tables in a file.
 _TABLES = {"space": "param", "views": "view", "starting_points": "start"}
-_PLURALS = {"rules": "rule"}  # either will do
+_PLURALS = {"rules": "rule", "shifts": "shift"}  # either will do
 _MAY_BE_NUMBERS = ("header_line", "id_column", "na", "not_na")
 _WRITTEN_AS: dict[type, list[type]] = {Path: [str], float: [int, float]}
 _WORDS = {
@@ -73,8 +73,9 @@ def _read(study: Path) -> tuple[Callable[..., None], dict[str, Any]]:
         raise InputError(f"has format_version {version!r}; this release reads {FORMAT_VERSION}")
 
     table = {key.replace("-", "_"): value for key, value in table.items()}
-    if "rules" in table and "rule" in table:
-        raise InputError("has both rules and rule; keep one")
+    for plural, name in _PLURALS.items():
+        if plural in table and name in table:
+            raise InputError(f"has both {plural} and {name}; keep one")
     fit_keys, optimize_keys = _keys(fit), _keys(optimize)
     if ("files" in table) == ("objective" in table):
         for key in table.keys() - fit_keys.keys() - optimize_keys.keys():

@@ -41,6 +41,7 @@ def summary_lines(summary: dict[str, Any], out: Path) -> list[str]:
         *lines,
         f"Completed files: {out / 'completed'}",
         f"Draws: {draws}",
+        *(f"The draws are shifted: {text}" for text in summary.get("shifts", [])),
         f"Report: {out / 'report.html'}",
     ]
 

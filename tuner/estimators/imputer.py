@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, Protocol, Self, TypeAlias, TypeVar
@@ -16,30 +16,32 @@ from sklearn.utils.validation import check_is_fitted
 
 from tuner.engine.study import Search
 from tuner.errors import InputError, whole_number
-from tuner.estimators import related
+from tuner.estimators import indicators, related
+from tuner.estimators.colour import find_colour
 from tuner.estimators.containers.keyed_views import KeyedViews
-from tuner.estimators.containers.keys import fitted_keys
-from tuner.estimators.containers.split_table import table_columns
+from tuner.estimators.containers.split_table import Groups, table_columns
 from tuner.estimators.containers.view_list import ViewList
-from tuner.estimators.kinds import declared_kinds
+from tuner.estimators.kinds import declared_kinds, infer_encoding
 from tuner.estimators.output import as_configured
-from tuner.estimators.rules import rule_settings
+from tuner.estimators.rules import rule_settings, shift_texts
 from tuner.estimators.seeds import seed_of
+from tuner.estimators.storing import load_imputer, save_imputer
 from tuner.estimators.unpacking import Given, unpack_to_fill, unpack_to_fit
 from tuner.multiview import tables
 from tuner.multiview.arrays import Array
 from tuner.multiview.columns.column import Rounding
-from tuner.multiview.columns.encoding import Declared, Encoding
 from tuner.multiview.draws.completions import completions
+from tuner.multiview.draws.shifting import Shifts
 from tuner.multiview.factor_tables import factor_tables
 from tuner.multiview.fitting import fit_views
-from tuner.multiview.saving import as_record, from_record, load_model, save_model
+from tuner.multiview.saving import as_record, from_record
 from tuner.multiview.settings import DEFAULT_OPTIMIZER, FitSettings
 from tuner.multiview.uncertainty.forecast import Forecast
 from tuner.multiview.uncertainty.intervals import INTERVAL_LEVEL
 from tuner.optimizers import OptimizerLike
+from tuner.report.evidence import evidence_of
 from tuner.runtime.progress import showing_progress
-from tuner.views import Frames, samples_of
+from tuner.views import samples_of
 
 
 class _Annotated(Protocol):
@@ -81,6 +83,12 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             or "cigarettes only if smoker == 'Yes'". Cells that an "only if" rules out stay blank.
         find_rules: Also look for rules in the data. A found "only if" is not applied, but given in a warning.
         predictors: Columns that are used but not filled, by name or as (view, column).
+        colour_by: A column that only colours the report's plots, and is neither used nor filled; or a level of
+            a pandas index, or a column of `obs`.
+        size_factors: Take a size for each sample, such as a library size, out of views of counts. "auto" does
+            so where the data shows one.
+        add_indicator: Append a column of ones and zeros, `missingindicator_<name>`, for each column that had holes
+            in `fit`. Each view gains its own, and an AnnData gains them in `obs`.
         expected_values: Fill integer-typed columns with expected values too, which makes them float.
         n_trials: The convex model's trials: by default 40, or for auto up to 24, until they no longer pay. From a
             million cells, a search on a sample comes first, and by default at most 3 trials confirm it.
@@ -96,11 +104,12 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         progress: Show on standard error how far the search, and any other long step, has got.
 
     Attributes:
-        summary_: Penalties, ranks, held-out errors and warnings, as in `summary.json`.
+        summary_: Penalties, ranks, held-out errors, rules, notices and warnings, as in `summary.json`.
         outliers_: The suspected outliers among the fitted cells, most surprising first.
         factor_scores_: Samples × factors.
         factor_loadings_: Columns × factors.
         explained_variance_: Factors × views: the share of each view that a factor explains.
+        size_factors_: Samples × views, for the views that had a size taken out; or None.
 
     References:
         Behmardi, Archambeau and Bouchard, "Overlapping Trace Norms in Multi-View Learning".
@@ -119,6 +128,10 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         True
     """
 
+    _groups: Groups | None
+    _indicated: indicators.Indicated | None = None
+    _evidence: dict[str, Any] | None = None  # what the report draws
+
     def __init__(
         self,
         model: str = "auto",
@@ -133,6 +146,9 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         rules: str | Sequence[str] | None = None,
         find_rules: bool = True,
         predictors: Hashable | Sequence[Hashable] | None = None,
+        colour_by: Hashable | None = None,
+        size_factors: bool | Literal["auto"] = "auto",
+        add_indicator: bool = False,
         expected_values: bool = False,
         n_trials: int | None = None,
         optimizer: OptimizerLike = DEFAULT_OPTIMIZER,
@@ -155,6 +171,9 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.rules = rules
         self.find_rules = find_rules
         self.predictors = predictors
+        self.colour_by = colour_by
+        self.size_factors = size_factors
+        self.add_indicator = add_indicator
         self.expected_values = expected_values
         self.n_trials = n_trials
         self.optimizer = optimizer
@@ -191,20 +210,25 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         )
         rules = rule_settings(self.rules, self.find_rules, self.predictors)
         settings = FitSettings(
-            self.model, self.folds, self.test_fraction, search=search, missing=self.missing, rules=rules
+            self.model,
+            self.folds,
+            self.test_fraction,
+            search=search,
+            missing=self.missing,
+            rules=rules,
+            size_factors=self.size_factors,
         )
         keys = related.asked_keys(self.group, self.time, self.past_only, self.add_times)
+        if not isinstance(self.add_indicator, bool | np.bool_):
+            raise InputError(f"add_indicator must be True or False, not {self.add_indicator!r}")
         unpacked = unpack_to_fit(self, X, self.views, keys, self.add_times)
         given, frames, self._groups = unpacked.given, unpacked.given.frames, unpacked.groups
+        colour = find_colour(self.colour_by, unpacked)
         kinds = {**declared_kinds(self.kinds, frames), **related.declared_keys(given)}
-        encoding = related.with_order_of_times(_infer_encoding(frames, kinds), given)
-        for message in (
-            related.repeat_warnings(given, encoding) if keys else related.panel_hints(unpacked.tables)
-        ):
-            warnings.warn(message, stacklevel=2)
+        encoding = related.with_order_of_times(infer_encoding(frames, kinds, colour.place), given)
+        _warn(related.repeat_warnings(given, encoding) if keys else related.panel_hints(unpacked.tables))
         fit = fit_views(frames, encoding, replace(settings, kinds=kinds, past_only=bool(self.past_only)))
-        samples = samples_of(frames)
-        factors = factor_tables(fit, samples)
+        factors = factor_tables(fit, samples_of(frames))
         self._model, self.summary_, self.outliers_ = (
             fit.model,
             fit.summary,
@@ -212,8 +236,10 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         )
         self.factor_scores_, self.factor_loadings_ = factors["scores"], factors["loadings"]
         self.explained_variance_ = factors["variance"]
-        for message in fit.summary["warnings"]:
-            warnings.warn(message, stacklevel=2)
+        self.size_factors_ = factors.get("sizes")
+        self._indicated = indicators.columns_with_holes(given, encoding) if self.add_indicator else None
+        self._evidence = evidence_of(fit, self.outliers_, factors, colour=colour.cells)
+        _warn(fit.summary["warnings"])
         return self
 
     def transform(self, X: SameKind) -> SameKind:
@@ -231,13 +257,17 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             InputError: The views or their columns are not the fitted ones.
         """
         given, forecast = self._predict(X)
-        for message in self._model.warnings(given.frames, forecast):
-            warnings.warn(message, stacklevel=2)
+        _warn(self._model.warnings(given.frames, forecast))
         rounding: Rounding = "none" if self.expected_values else "integer types"
         return self._filled(given, forecast, forecast.values, rounding)
 
     def draws(
-        self, X: SameKind, n: int = 20, random_state: int | np.random.RandomState | None = None
+        self,
+        X: SameKind,
+        n: int = 20,
+        random_state: int | np.random.RandomState | None = None,
+        *,
+        shift: str | Sequence[str] | Mapping[Any, float] | None = None,
     ) -> list[SameKind]:
         """Several completions, for multiple imputation. Run an analysis on each, and combine them with `pool`.
 
@@ -248,25 +278,56 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             X: As in `transform`.
             n: How many.
             random_state: The seed.
+            shift: Moves the drawn holes, for a sensitivity analysis: `{"score": -2}`, or texts such as
+                "score -= 2 if arm == 'treated'", "cost *= 1.2" and "odds(cured == 'yes') *= 0.5".
 
         Returns:
             Copies of `X` whose holes, and censored cells, hold values that their columns could really have.
 
         Raises:
-            InputError: `n` is not a whole number from 1 up, or `X` is not like the fitted data.
+            InputError: `n` is not a whole number from 1 up, a shift cannot be read, or `X` is not like the fitted data.
         """
         count, (given, forecast) = whole_number("the number of draws", n, 1), self._predict(X)
-        for message in self._model.warnings(given.frames, forecast):
-            warnings.warn(message, stacklevel=2)
-        drawn = completions(self._model, forecast, count, self.summary_["samples"], seed_of(random_state))
-        return [self._filled(given, forecast, values, "draw") for values in drawn]
+        _warn(self._model.warnings(given.frames, forecast))
+        shifts, seed = Shifts(shift_texts(shift), self._model, given.frames, forecast), seed_of(random_state)
+        _warn(shifts.warnings())
+        drawn = completions(self._model, forecast, count, self.summary_["samples"], seed)
+        return [self._filled(given, forecast, values, "draw") for values in shifts.applied_to(drawn, seed)]
 
     def _filled(self, given: Given, forecast: Forecast, values: Array, rounding: Rounding) -> Any:
-        filled = given.restore(self._model.decode(given.frames, forecast, values, rounding))
-        if isinstance(given, ViewList | KeyedViews) or self._groups is None:
-            return filled
-        names = [column.name for column in table_columns(self._model.encoding, self._groups)]
+        completed, encoding = (
+            self._model.decode(given.frames, forecast, values, rounding),
+            self._model.encoding,
+        )
+        if isinstance(given, ViewList | KeyedViews):
+            views = given.restore_views(completed)
+            if self._indicated:
+                views = indicators.with_view_indicators(views, given, self._indicated, encoding)
+            return given.views.packed(views)
+        assert self._groups is not None
+        filled, names = (
+            given.restore(completed),
+            [each.name for each in table_columns(encoding, self._groups)],
+        )
+        if self._indicated:
+            added = self.get_feature_names_out()[len(names) :].tolist()
+            filled = indicators.with_table_indicators(filled, given, self._indicated, self._groups, added)
+            names += added
         return as_configured(self, filled, names)
+
+    def get_feature_names_out(self, input_features: ArrayLike | None = None) -> np.ndarray:
+        """The columns that `transform` returns for one table.
+
+        Args:
+            input_features: The fitted columns' names, for a table that had none.
+
+        Returns:
+            Those names, and then the indicators'.
+        """
+        names = super().get_feature_names_out(input_features).tolist()
+        if self._indicated and self._groups:
+            names += indicators.indicator_names(self._indicated, self._groups, names)
+        return np.array(names, dtype=object)
 
     def probabilities(self, X: Tables) -> pd.DataFrame:
         """How likely each level of each missing label is.
@@ -304,6 +365,26 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             tables.interval_table(forecast, pd.RangeIndex(len(forecast.values)), level), given
         )
 
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write a page about the fit, as `tuner fit` does, but without the plots of the search.
+
+        Args:
+            path: The HTML file, which needs no other.
+
+        Raises:
+            InputError: The imputer came from `load`, whose file lacks what the report draws. A pickle has that.
+            RunError: The file cannot be written.
+        """
+        check_is_fitted(self, "summary_")
+        if self._evidence is None:
+            raise InputError(
+                "the report shows the fitted samples, which neither a saved model nor an earlier release's "
+                "pickle describes; call report after fit, or run `tuner report` on the folder of `tuner fit`"
+            )
+        from tuner.report.page import write_page
+
+        write_page(Path(path), self.summary_, self._evidence)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model and its summary to a file that later releases open, and that holds no code.
 
@@ -314,15 +395,7 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             RunError: The file cannot be written.
         """
         check_is_fitted(self)
-        names = getattr(self, "feature_names_in_", np.array([])).tolist()
-        notes = {"summary": self.summary_, "groups": self._groups, "features": names}
-        if keys := fitted_keys(self._model.encoding):
-            asked = {role: getattr(self, role) for role in keys}
-            positions = {role: int(key) for role, key in asked.items() if isinstance(key, int | np.integer)}
-            notes["related"] = positions | {
-                "add_times": "all" if self.add_times == "all" else bool(self.add_times)
-            }
-        save_model(self._model, Path(path), notes)
+        save_imputer(self, Path(path))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -337,17 +410,7 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         Raises:
             InputError: The file is absent, damaged, or from a later release.
         """
-        model, notes = load_model(Path(path))
-        time = model.encoding.time
-        imputer = cls(model.name, views=notes.get("groups"), past_only=bool(time and time.past_only))
-        names: dict[Any, str] = {role: key.name for role, key in fitted_keys(model.encoding).items()}
-        imputer.set_params(**names | notes.get("related", {}))
-        imputer._model, imputer.summary_, imputer._groups = model, notes["summary"], notes.get("groups")
-        if imputer._groups:
-            imputer.n_features_in_ = len(table_columns(model.encoding, imputer._groups))
-        if notes.get("features"):
-            imputer.feature_names_in_ = np.array(notes["features"], dtype=object)
-        return imputer
+        return load_imputer(cls, Path(path))
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle holds the model in its saved format, so it does not depend on our private classes."""
@@ -376,11 +439,9 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return tags
 
 
-def _infer_encoding(frames: Frames, kinds: Declared) -> Encoding:
-    try:
-        return Encoding.infer(frames, kinds)
-    except TypeError as error:  # a cell that is neither a number nor a label
-        raise InputError(str(error)) from None
+def _warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        warnings.warn(message, stacklevel=3)
 
 
 # scikit-learn wraps these to make every result one frame, if `set_output` asks. `transform` sees to that itself.

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from tuner.errors import InputError, unknown
-from tuner.multiview.columns.encoding import Declared
+from tuner.multiview.columns.encoding import Declared, Encoding
 from tuner.multiview.columns.kinds import declarable
+from tuner.multiview.columns.unused import infer_without
 from tuner.views import Frames
 
 
@@ -28,3 +29,10 @@ def declared_kinds(kinds: Mapping[Any, str] | None, frames: Frames) -> Declared:
         else:
             raise InputError(f"kinds: {unknown('column', key, [name for _, name in places])}")
     return by_view | by_column
+
+
+def infer_encoding(frames: Frames, kinds: Declared, unused: tuple[str, str] | None) -> Encoding:
+    try:
+        return infer_without(frames, kinds, unused)
+    except TypeError as error:  # a cell that is neither a number nor a label
+        raise InputError(str(error)) from None

@@ -8,23 +8,25 @@ import pandas as pd
 from scipy import stats
 
 from tuner.errors import InputError
+from tuner.estimators.analyses import read_fits
 
-_LEAST_SHARE = (
-    1e-4  # of the variance that the holes cause, as in R's mice; it keeps the degrees of freedom finite
-)
+_LEAST_SHARE = 1e-4  # of the variance that the holes cause; it keeps the degrees of freedom finite
 
 
 def pool(
-    estimates: Iterable[Any], variances: Iterable[Any], df: float = np.inf, level: float = 0.95
+    estimates: Iterable[Any],
+    variances: Iterable[Any] | None = None,
+    df: float | None = None,
+    level: float = 0.95,
 ) -> pd.DataFrame:
     """Combine one analysis of several completions, by Rubin's rules.
 
     Args:
         estimates: One entry for each completion: a number, an array or a Series of coefficients. A DataFrame
-            or a 2-D array has a row for each.
+            or a 2-D array has a row for each. Or, without `variances`, the fitted results of statsmodels or lifelines.
         variances: Likewise their squared standard errors, or their covariance matrices.
         df: The residual degrees of freedom of the analysis on complete data, such as samples minus
-            coefficients. The default suits large samples.
+            coefficients. By default the results' `df_resid`, or else infinite, which suits large samples.
         level: The share of true values that the intervals should cover.
 
     Returns:
@@ -43,6 +45,10 @@ def pool(
         >>> pooled[["estimate", "std_error"]].round(3).to_numpy().tolist()
         [[0.5, 0.107]]
     """
+    residual_df = np.inf
+    if variances is None:
+        estimates, variances, residual_df = read_fits(estimates)
+    df = residual_df if df is None else df
     values, squares = (
         _by_completion("estimates", estimates),
         _by_completion("variances", variances, diagonal=True),
@@ -79,6 +85,8 @@ def pool(
 
 
 def _by_completion(name: str, given: Iterable[Any], diagonal: bool = False) -> pd.DataFrame:
+    if not isinstance(given, Iterable):
+        raise InputError(f"{name} must have an entry for each completion, not be {given!r}")
     entries = [row for _, row in given.iterrows()] if isinstance(given, pd.DataFrame) else list(given)
     if len(entries) < 2:
         raise InputError(f"{name} must come from at least two completions, not {len(entries)}")

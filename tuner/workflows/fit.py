@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,10 @@ from tuner.multiview import tables
 from tuner.multiview.columns.column import Rounding
 from tuner.multiview.columns.encoding import Encoding
 from tuner.multiview.columns.numeric import Numeric
+from tuner.multiview.columns.unused import infer_without
+from tuner.multiview.draws.completions import completions
+from tuner.multiview.draws.shifting import Shifts
+from tuner.multiview.draws.shifts import read_shifts
 from tuner.multiview.factor_tables import factor_tables
 from tuner.multiview.fitting import fit_views
 from tuner.multiview.saving import save_model
@@ -31,9 +36,10 @@ from tuner.runtime.progress import showing_progress, tracked
 from tuner.runtime.system import return_freed_memory
 from tuner.store.browsing import STUDY_FILE
 from tuner.workflows.draws import DRAWS_FOLDER, LONG_FILE, write_draws
-from tuner.workflows.selections import modelled_names
+from tuner.workflows.selections import colour_column, modelled_names
 
 MODEL_FILE = "model.npz"
+_DRAWS_SHOWN = 3  # in the report
 
 Say = Callable[[str], None]
 
@@ -45,9 +51,12 @@ class Filling:
     expected_values: bool = False
     draws: int = 0
     seed: int | None = 0
+    shifts: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         whole_number("the number of draws", self.draws, 0)
+        if self.shifts and not self.draws:
+            raise InputError("--shift moves only the draws, so it needs --draws N")
 
     @property
     def rounding(self) -> Rounding:
@@ -62,6 +71,7 @@ def fit_files(
     settings: FitSettings,
     say: Say,
     filling: Filling | None = None,
+    colour: str | None = None,
 ) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     """Returns the summary and the completed views. Nothing is written until the input has been checked."""
     check_output(paths, out)
@@ -70,7 +80,9 @@ def fit_files(
     warnings = dataset.warnings + _emptiness_warnings(dataset)
     for line in [*dataset.notices, dataset.join, *(f"warning: {each}" for each in warnings)]:
         say(line)
-    encoding = Encoding.infer(dataset.views, dataset.kinds)
+    colours, unused = colour_column(colour, dataset)
+    encoding = infer_without(dataset.views, dataset.kinds, unused)
+    read_shifts(filling.shifts, encoding)  # fails now, not after the search
     if settings.past_only:
         encoding = encoding.using_past_only()
     for line in _inferences(dataset.views, encoding):
@@ -84,33 +96,40 @@ def fit_files(
     forecast = fit.model.forecast(fit.data)
     return_freed_memory()
     completed = fit.model.decode(dataset.views, forecast, forecast.values, filling.rounding)
+    shifts = Shifts(filling.shifts, fit.model, dataset.views, forecast)
+    cautions = fit.summary["warnings"] + shifts.warnings()
+    drawn = shifts.applied_to(
+        completions(fit.model, forecast, filling.draws, fit.summary["samples"], filling.seed), filling.seed
+    )
+    shown = list(islice(drawn, 1 if fit.data.is_large else _DRAWS_SHOWN)) if filling.draws else []
     summary = {
         "format_version": SUMMARY_VERSION,
         **fit.summary,
-        "warnings": warnings + fit.summary["warnings"],
+        "warnings": warnings + cautions,
         "outliers": len(outliers),
         "draws": filling.draws,
+        "shifts": list(filling.shifts),
     }
-    for line in [*summary.get("notices", []), *(f"warning: {each}" for each in fit.summary["warnings"])]:
+    for line in [*summary.get("notices", []), *(f"warning: {each}" for each in cautions)]:
         say(line)
 
     summary["completed"] = write_filled(dataset, completed, forecast, filling, out)
     write_frame(out / "outliers.csv", outliers, dataset.dialect)
+    (out / "factors" / "sizes.csv").unlink(missing_ok=True)  # an earlier run's would pass for this one's
     for name, table in factors.items():
         write_frame(out / "factors" / f"{name}.csv", table.reset_index(), dataset.dialect)
     files = [source.reading.as_json() for source in dataset.sources]
-    save_model(fit.model, out / MODEL_FILE, {"summary": summary, "reading": asdict(reading), "files": files})
-    save_evidence(out, fit, outliers, factors, before_and_after(dataset, completed), forecast)
+    notes = {"summary": summary, "reading": asdict(reading), "files": files}
+    save_model(fit.model, out / MODEL_FILE, notes | {"parameters": _parameters(settings, colours)})
+    pictures = before_and_after(dataset, completed)
+    save_evidence(out, fit, outliers, factors, pictures, forecast, shown, colours)
     if filling.draws:
-        from tuner.multiview.draws.completions import completions
-
-        drawn = completions(fit.model, forecast, filling.draws, summary["samples"], filling.seed)
         numbers = {(column.view, column.name) for column in encoding.numeric.values()}
-        write_draws(
-            dataset, (fit.model.decode(dataset.views, forecast, each, "draw") for each in drawn), numbers, out
-        )
+        decode = partial(fit.model.decode, dataset.views, forecast, rounding="draw")
+        write_draws(dataset, map(decode, chain(shown, drawn)), numbers, out)
+        del decode
     write_text(out / SUMMARY_FILE, json.dumps(summary, indent=2) + "\n")
-    del fit, forecast  # makes room for Matplotlib
+    del fit, forecast, shifts, drawn, shown  # makes room for Matplotlib
     from tuner.report.page import write_report
 
     write_report(out, storage)
@@ -124,6 +143,17 @@ def _rules_for(dataset: Dataset, asked: RuleSettings) -> RuleSettings:
     if both := [name for name in filled if name in predictors]:
         raise InputError(f"--fill and --predictor contradict each other about {listing(both)}")
     return replace(asked, leaves_skipped=True, always_filled=filled, predictors=predictors)
+
+
+def _parameters(settings: FitSettings, colours: pd.Series | None) -> dict[str, Any]:
+    """Under the names that `MultiViewImputer.load` gives them."""
+    return {
+        "rules": list(settings.rules.given) or None,
+        "find_rules": settings.rules.finds,
+        "predictors": list(settings.rules.predictors) or None,
+        "colour_by": None if colours is None else colours.name,
+        "size_factors": settings.size_factors,
+    }
 
 
 def write_filled(

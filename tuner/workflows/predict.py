@@ -16,6 +16,7 @@ from tuner.multiview.arrays import Array
 from tuner.multiview.columns.column import Rounding
 from tuner.multiview.columns.encoding import Encoding
 from tuner.multiview.draws.completions import completions
+from tuner.multiview.draws.shifting import Shifts
 from tuner.multiview.saving import load_model
 from tuner.runtime.progress import showing_progress
 from tuner.views import Frames, find_views, in_places, match_columns
@@ -47,7 +48,8 @@ def predict_files(
 
     used = {(homes[view], name) for view, frame in frames.items() for name in frame}
     used |= {place for place, kind in dataset.kinds.items() if kind in ("group", "time")}
-    warnings = dataset.warnings + model.warnings(frames, forecast)
+    shifts = Shifts(filling.shifts, model, frames, forecast)
+    warnings = dataset.warnings + model.warnings(frames, forecast) + shifts.warnings()
     if extra := [name for view, frame in dataset.views.items() for name in frame if (view, name) not in used]:
         warnings.append(
             f"columns that the model does not know are passed through untouched: {listing(extra)}"
@@ -57,6 +59,7 @@ def predict_files(
     written = write_filled(dataset, in_their_files(forecast.values, filling.rounding), forecast, filling, out)
     if filling.draws:
         drawn = completions(model, forecast, filling.draws, notes["summary"]["samples"], filling.seed)
+        drawn = shifts.applied_to(drawn, filling.seed)
         numbers = {(homes[column.view], column.name) for column in model.encoding.numeric.values()}
         write_draws(dataset, (in_their_files(each, "draw") for each in drawn), numbers, out)
     return {"samples": len(data.values), "completed": written, "warnings": warnings}

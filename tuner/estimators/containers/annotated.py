@@ -72,5 +72,5 @@ def modalities(mudata: Any) -> dict[str, Any]:
 def with_modalities(mudata: Any, filled: Mapping[str, Any]) -> Any:
     copy = mudata.copy()
     for name, modality in copy.mod.items():
-        modality.X = filled[name].X
+        modality.X, modality.obs = filled[name].X, filled[name].obs
     return copy

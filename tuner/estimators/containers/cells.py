@@ -61,5 +61,11 @@ def _as_text(values: Iterable[Any]) -> np.ndarray:
 
 
 def was_filled(read: pd.Series, filled: pd.Series) -> bool:
-    """The model fills all holes of a column, or none. A draw also puts numbers in place of limits."""
-    return bool((read.hasnans and not filled.hasnans) or (filled.dtype.kind == "f" and read_limits(read)))
+    """Whether any hole was. A draw also puts numbers in place of limits."""
+    return bool(filled.count() > read.count() or (filled.dtype.kind == "f" and read_limits(read)))
+
+
+def places_among_values(filled: pd.Series) -> np.ndarray:
+    """For each cell its place in `filled.dropna()`, or -1 if it was left blank."""
+    has_value = filled.notna().to_numpy()
+    return np.where(has_value, has_value.cumsum() - 1, -1)

@@ -10,7 +10,13 @@ from narwhals import dependencies
 
 from tuner.errors import InputError, listing
 from tuner.estimators.containers import arrow
-from tuner.estimators.containers.cells import cast_if_possible, is_plain, opaque, was_filled
+from tuner.estimators.containers.cells import (
+    cast_if_possible,
+    is_plain,
+    opaque,
+    places_among_values,
+    was_filled,
+)
 from tuner.estimators.containers.table import Table
 
 
@@ -63,10 +69,7 @@ class ColumnarTable(Table):
         return native.column(0) if chunked else native.column(0).combine_chunks()
 
     def sibling(self, filled: pd.DataFrame) -> Any:
-        columns = {
-            str(name): [None] * len(cells) if cells.hasnans else cast_if_possible(cells, _own(cells)).tolist()
-            for name, cells in filled.infer_objects().items()
-        }
+        columns = {str(name): _as_list(cells) for name, cells in filled.items()}
         return nw.from_dict(columns, backend=self._table.implementation).to_native()
 
     def typed(self, position: int) -> pd.Series:
@@ -92,6 +95,12 @@ class ColumnarTable(Table):
         )
         table = pa.concat_tables([native, rows]).combine_chunks()
         return ColumnarTable("X", table if isinstance(self._given, pa.Table) else table.to_batches()[0])
+
+
+def _as_list(cells: pd.Series) -> list[Any]:
+    known = cells.dropna().infer_objects()
+    values = [*cast_if_possible(known, _own(known)).tolist(), None]
+    return [values[place] for place in places_among_values(cells)]
 
 
 def _own(cells: pd.Series) -> np.dtype:
@@ -122,7 +131,17 @@ def read_column(column: Any) -> pd.Series:
 
 
 def write_column(column: Any, filled: pd.Series) -> Any:
-    """The filled cells in the column's library, and in its type if they fit that."""
+    """The filled cells in the column's library, and in its type if they fit that. A blank becomes null."""
+    written = _write_values(column, filled.dropna())
+    if not filled.hasnans:
+        return written
+    places = [None if place < 0 else place for place in places_among_values(filled).tolist()]
+    if dependencies.is_polars_series(written):
+        return written.gather(dependencies.get_polars().Series(places))
+    return written.take(places)
+
+
+def _write_values(column: Any, filled: pd.Series) -> Any:
     series = nw.from_native(column, series_only=True)
     dtype, backend = series.dtype, series.implementation
     if dtype == nw.Categorical and backend.is_pyarrow():

@@ -30,7 +30,7 @@ class KeyedViews:
     """The model sees each key once, after the other columns of the first view that has it."""
 
     def __init__(self, views: GivenViews, asked: Mapping[Role, Hashable], encoding: Encoding | None) -> None:
-        self._views, fitted = views, fitted_keys(encoding) if encoding else {}
+        self.views, fitted = views, fitted_keys(encoding) if encoding else {}
         names = {role: key.name for role, key in fitted.items()} or key_names(asked, views.tables)
         self.found = {view: _keys_of(view, views, names, fitted) for view in views.tables}
         for role, name in names.items():
@@ -66,12 +66,16 @@ class KeyedViews:
         self._places[view] = fitted_places(view, table, columns)
         return in_fitted_order(frame, self._places[view], columns)
 
-    def restore(self, completed: Frames) -> Any:
-        return self._views.packed({view: self._like_given(view, completed[view]) for view in self.frames})
+    def table_rows(self, view: str) -> np.ndarray:
+        """For each sample, its row in the view, or -1."""
+        return self.join.rows[view] if view in self._tables else np.arange(len(self.join.samples))
+
+    def restore_views(self, completed: Frames) -> dict[str, Any]:
+        return {view: self._like_given(view, completed[view]) for view in self.frames}
 
     def _like_given(self, view: str, frame: pd.DataFrame) -> Any:
         if view not in self._tables:
-            return self._views.absent(frame)
+            return self.views.absent(frame)
         keys = [position for host, position in self.key_places.values() if host == view]
         columns = np.delete(np.arange(frame.shape[1]), keys)[self._places[view]]
         rows, first_samples = np.unique(self.join.rows[view], return_index=True)

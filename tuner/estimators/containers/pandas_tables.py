@@ -7,7 +7,14 @@ import numpy as np
 import pandas as pd
 
 from tuner.estimators.containers import arrow
-from tuner.estimators.containers.cells import cast_if_possible, is_plain, opaque, plain_labels, was_filled
+from tuner.estimators.containers.cells import (
+    cast_if_possible,
+    is_plain,
+    opaque,
+    places_among_values,
+    plain_labels,
+    was_filled,
+)
 from tuner.estimators.containers.columnar import read_column, write_column
 from tuner.estimators.containers.table import Table
 from tuner.multiview.columns.categorical import MAX_CATEGORIES
@@ -154,15 +161,17 @@ def _written(given: pd.Series, filled: pd.Series) -> pd.Series:
         return _with_categories(given, filled)
     if isinstance(dtype, pd.SparseDtype):
         return filled.astype(pd.SparseDtype(filled.dtype, dtype.fill_value))
-    values = cast_if_possible(filled, getattr(dtype, "numpy_dtype", np.dtype(object)))
+    values = cast_if_possible(filled.dropna(), getattr(dtype, "numpy_dtype", np.dtype(object)))
     is_text = isinstance(dtype, pd.StringDtype) and values.dtype.kind == "O"
-    return pd.Series(pd.array(values, dtype if is_text else None))
+    return pd.Series(
+        pd.array(values, dtype if is_text else None).take(places_among_values(filled), allow_fill=True)
+    )
 
 
 def _with_categories(given: pd.Series, filled: pd.Series) -> pd.Series:
     """A fitted label that is not among the given categories is added, as its text."""
     labels = plain_labels(given.name, given.cat.categories)
-    new = [label for label in filled.unique() if label not in labels]
+    new = [label for label in filled.dropna().unique() if label not in labels]
     codes = pd.Index([*labels, *new], dtype=object).get_indexer(filled.astype(object))
     dtype = given.cat.add_categories(new).dtype if new else given.dtype
     return pd.Series(pd.Categorical.from_codes(codes, dtype=dtype))

@@ -59,7 +59,7 @@ class ViewList(Unkeyed):
     """The views, matched on their sample IDs or by position."""
 
     def __init__(self, views: GivenViews, encoding: Encoding | None) -> None:
-        self._views, self._tables = views, views.tables
+        self.views, self._tables = views, views.tables
         self._samples, self._by_label = join_rows(views.tables)
         for name in self._by_label:
             if absent := len(self._samples) - len(self._tables[name].frame):
@@ -85,12 +85,18 @@ class ViewList(Unkeyed):
         self._places[name] = fitted_places(name, self._tables[name], encoding.by_view[name])
         return in_fitted_order(frame, self._places[name], encoding.by_view[name])
 
-    def restore(self, completed: Frames) -> Any:
-        return self._views.packed({name: self._like_given(name, completed[name]) for name in self.frames})
+    def table_rows(self, name: str) -> np.ndarray:
+        """For each sample, its row in the view, or -1."""
+        if name in self._by_label:
+            return np.asarray(self._tables[name].frame.index.get_indexer(self._samples))
+        return np.arange(len(self._samples))
+
+    def restore_views(self, completed: Frames) -> dict[str, Any]:
+        return {name: self._like_given(name, completed[name]) for name in self.frames}
 
     def _like_given(self, name: str, frame: pd.DataFrame) -> Any:
         if name not in self._tables:
-            return self._views.absent(frame)
+            return self.views.absent(frame)
         table = self._tables[name]
         if name in self._by_label:
             frame = frame.loc[table.frame.index]
