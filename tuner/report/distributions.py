@@ -16,10 +16,10 @@ if TYPE_CHECKING:
     from tuner.multiview.uncertainty.forecast import Forecast
 
 _MOST_COLUMNS, _MOST_LEVELS = 16, 8
-_MOST_HOLES = 2000  # of a column, whose predicted distributions are pooled
+_MOST_HOLES = 500  # of a column, whose predicted distributions are pooled
 _BINS = 16
 _TAIL = 0.005  # of each kind of value, which goes into the outermost bins
-_LEVELS = (np.arange(20) + 0.5) / 20
+_LEVELS = (np.arange(100) + 0.5) / 100
 
 
 def distributions(forecast: "Forecast", draws: Sequence[Array]) -> list[dict[str, Any]]:

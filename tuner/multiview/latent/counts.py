@@ -57,7 +57,7 @@ class Abundances:
 def estimate_sizes(counts: Array) -> Array:
     """(n_samples,), with a geometric mean of one; NaN for a sample without an observed cell."""
     is_present = ~np.isnan(counts).all(axis=1)
-    sizes = relative_totals(counts)
+    sizes = relative_totals(np.log1p(counts))  # a start that no single cell can spoil
     for _ in range(_ITERATIONS):
         sizes = Abundances.given(counts, sizes).updated_sizes(counts, sizes)
         sizes /= np.exp(np.log(sizes[is_present]).mean())
