@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal, Protocol, Self, TypeAlias, TypeVar
+from typing import Any, Literal, Protocol, Self, TypeAlias, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -410,7 +410,7 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         Raises:
             InputError: The file is absent, damaged, or from a later release.
         """
-        return load_imputer(cls, Path(path))
+        return cast(Self, load_imputer(cls, Path(path)))
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle holds the model in its saved format, so it does not depend on our private classes."""

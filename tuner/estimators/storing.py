@@ -1,7 +1,7 @@
 """What an imputer's file holds beside the model."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -10,13 +10,8 @@ from tuner.estimators.containers.split_table import table_columns
 from tuner.estimators.rules import column_name, rule_settings
 from tuner.multiview.saving import load_model, save_model
 
-if TYPE_CHECKING:
-    from tuner.estimators.imputer import MultiViewImputer
 
-Imputer = TypeVar("Imputer", bound="MultiViewImputer")
-
-
-def save_imputer(imputer: "MultiViewImputer", path: Path) -> None:
+def save_imputer(imputer: Any, path: Path) -> None:
     notes = {
         "summary": imputer.summary_,
         "groups": imputer._groups,
@@ -33,7 +28,7 @@ def save_imputer(imputer: "MultiViewImputer", path: Path) -> None:
     save_model(imputer._model, path, notes)
 
 
-def _parameters(imputer: "MultiViewImputer") -> dict[str, Any]:
+def _parameters(imputer: Any) -> dict[str, Any]:
     rules = rule_settings(imputer.rules, imputer.find_rules, imputer.predictors)
     return {
         "rules": list(rules.given) or None,
@@ -44,7 +39,7 @@ def _parameters(imputer: "MultiViewImputer") -> dict[str, Any]:
     }
 
 
-def load_imputer(cls: type[Imputer], path: Path) -> Imputer:
+def load_imputer(cls: type[Any], path: Path) -> Any:
     model, notes = load_model(path)
     time = model.encoding.time
     imputer = cls(model.name, views=notes.get("groups"), past_only=bool(time and time.past_only))

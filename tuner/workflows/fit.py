@@ -124,7 +124,7 @@ def fit_files(
     pictures = before_and_after(dataset, completed)
     save_evidence(out, fit, outliers, factors, pictures, forecast, shown, colours)
     if filling.draws:
-        numbers = {(column.view, column.name) for column in encoding.numeric.values()}
+        numbers = {(column.view, column.name) for column in encoding.numeric.values() if not column.levels}
         decode = partial(fit.model.decode, dataset.views, forecast, rounding="draw")
         write_draws(dataset, map(decode, chain(shown, drawn)), numbers, out)
         del decode

@@ -60,7 +60,11 @@ def predict_files(
     if filling.draws:
         drawn = completions(model, forecast, filling.draws, notes["summary"]["samples"], filling.seed)
         drawn = shifts.applied_to(drawn, filling.seed)
-        numbers = {(homes[column.view], column.name) for column in model.encoding.numeric.values()}
+        numbers = {
+            (homes[column.view], column.name)
+            for column in model.encoding.numeric.values()
+            if not column.levels
+        }
         write_draws(dataset, (in_their_files(each, "draw") for each in drawn), numbers, out)
     return {"samples": len(data.values), "completed": written, "warnings": warnings}
 

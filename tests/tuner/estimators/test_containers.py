@@ -10,6 +10,7 @@ import pyarrow as pa
 import pytest
 from polars.testing import assert_frame_equal
 from scipy import sparse
+from sklearn.base import clone
 from sklearn.utils.estimator_checks import check_dataframe_column_names_consistency
 
 from tests.helpers import hide, make_frames, run
@@ -59,6 +60,8 @@ def test_columnar_tables_go_by_name_and_keep_their_types(convert, oracle, tmp_pa
     given = convert(MIXED.iloc[:, ::-1])
     filled = imputer.transform(given)
     assert type(filled) is type(given)
+    if isinstance(given, pl.DataFrame):  # which has no ordered categories
+        oracle = clone(oracle).fit(MIXED.assign(stage=MIXED["stage"].cat.as_unordered()))
     assert_same_values(filled.to_pandas(), oracle.transform(MIXED))
     assert filled.schema == given.schema
     assert list(filled.to_pandas()) == list(MIXED)[::-1]

@@ -15,6 +15,7 @@ from tuner.estimators.containers.cells import (
     is_plain,
     opaque,
     places_among_values,
+    plain_labels,
     was_filled,
 )
 from tuner.estimators.containers.table import Table
@@ -126,6 +127,9 @@ def read_column(column: Any) -> pd.Series:
         return pd.Series(values, dtype=object)
     if dtype in (nw.Categorical, nw.Enum):
         labels = [value if value is None or is_plain(value) else str(value) for value in values]
+        if getattr(getattr(column, "type", None), "ordered", False):
+            order = plain_labels(series.name, column.combine_chunks().dictionary.to_pylist())
+            return pd.Series(pd.Categorical(labels, order, ordered=True))
         return pd.Series(labels, dtype=object).astype("category")
     return opaque(values, [value is None for value in values])
 
