@@ -5,13 +5,15 @@ import pandas as pd
 
 from tuner.multiview.arrays import Array, by_column, strips
 from tuner.multiview.columns.cells import Cells
+from tuner.multiview.columns.column import numbers_in
 from tuner.multiview.columns.encoding import Encoding
 from tuner.multiview.fitting import Fit
 from tuner.multiview.uncertainty.forecast import Forecast
-from tuner.multiview.uncertainty.suspects import followed_extremes, surprises
+from tuner.multiview.uncertainty.suspects import followed_extremes, slip_sizes, surprises
 from tuner.views import Frames, samples_of
 
 _CELLS_AT_ONCE = 200_000
+_EVEN_CHANCES = (np.arange(100) + 0.5) / 100
 _TURNS = 3  # in which extreme cells are hidden, so that a sample that is truly extreme keeps some to show it
 
 
@@ -35,16 +37,30 @@ def _cells_in(mask: Array, part: slice, columns: Array) -> tuple[Array, Array]:
 def probability_table(forecast: Forecast, samples: pd.Index, part: slice = slice(None)) -> pd.DataFrame:
     """Each filled label cell: a row for the second level of a binary column, or one for every category."""
     data, encoding = forecast.data, forecast.encoding
-    rows, columns = _cells_in(forecast.as_written().filled, part, data.layout.probabilities)
+    filled = forecast.as_written().filled
+    rows, columns = _cells_in(filled, part, data.layout.probabilities)
     level = encoding.matrix_levels[columns]
+    parts = [(rows, columns, level, forecast.values[rows, columns].astype(np.float64))]
+    for index in encoding.ordered_labels:
+        holes = np.flatnonzero(filled[part, index]) + (part.start or 0)
+        parts.append(_ordered_probabilities(forecast, holes, index))
+    rows, columns, level, probability = map(np.concatenate, zip(*parts, strict=True))
+    order = np.lexsort((columns, rows))
     return _cells(
-        encoding,
-        samples,
-        rows,
-        columns,
-        level=level,
-        probability=forecast.values[rows, columns].astype(np.float64),
+        encoding, samples, rows[order], columns[order], level=level[order], probability=probability[order]
     )
+
+
+def _ordered_probabilities(forecast: Forecast, rows: Array, index: int) -> tuple[Array, Array, Array, Array]:
+    """The rows, matrix columns, levels and probabilities of a column that is modelled as ranks."""
+    column = forecast.encoding.ordered_labels[index]
+    cells = Cells(rows, np.full(len(rows), index))
+    quantiles = forecast.free_quantiles(*cells.index, _EVEN_CHANCES, cautious=False)
+    for adjustment in forecast.adjustments:
+        quantiles = adjustment.adjust_quantiles(cells, quantiles, _EVEN_CHANCES)
+    levels = np.tile(np.array(column.levels, dtype=object), len(rows))
+    rows, columns = (np.repeat(each, len(column.levels)) for each in cells.index)
+    return rows, columns, levels, column.probabilities(quantiles).ravel()
 
 
 def interval_table(
@@ -54,7 +70,7 @@ def interval_table(
     forecast = forecast.as_written(rounded)
     data, encoding = forecast.data, forecast.encoding
     is_first = np.diff(data.layout.source, prepend=-1) > 0
-    rows, columns = _cells_in(forecast.filled, part, data.layout.numbers & is_first)
+    rows, columns = _cells_in(forecast.filled, part, data.layout.numbers & is_first & ~encoding.is_coded)
     value = forecast.expected(rows, columns)
     lower, upper = forecast.bounds(rows, columns, level)
     stepped = np.flatnonzero(encoding.is_discrete[columns] & rounded)
@@ -72,18 +88,35 @@ def outlier_table(fit: Fit, frames: Frames) -> pd.DataFrame:
     """Most surprising first."""
     expected, encoding = _expected_values(fit), fit.model.encoding
     surprise = surprises(fit.scaled, expected)
-    rows, columns = np.nonzero((surprise > 0) & fit.data.exact)
+    is_slip = _given_but_unused(fit, frames)
+    if len(slipped := np.flatnonzero(is_slip.any(axis=1))):
+        others = encoding.to_model(fit.model.with_history(fit.data.rows(slipped)))
+        expected[is_slip] = fit.model.centres(others)[is_slip[slipped]]
+    rows, columns = np.nonzero(((surprise > 0) & fit.data.exact & ~encoding.is_coded) | is_slip)
+    errors = surprise[rows, columns].astype(np.float64)
     observed = np.empty(len(rows))  # from the user's tables, since large data is fitted in fewer digits
     for index, chosen in by_column(columns).items():
         column = encoding.numeric[index]
         observed[chosen] = column.encode(frames[column.view].iloc[rows[chosen], column.position])[:, 0]
+        slips = chosen[is_slip[rows[chosen], index]]
+        typical = fit.model.output.intervals.scales[0][index]
+        errors[slips] = slip_sizes(observed[slips], expected[rows[slips], index], typical, column.scale)
     values = {
         "observed": observed,
         "expected": encoding.from_model(columns, expected[rows, columns]),
-        "typical_errors": surprise[rows, columns].astype(np.float64),
+        "typical_errors": errors,
     }
     table = _cells(encoding, samples_of(frames), rows, columns, **values)
     return table.sort_values("typical_errors", ascending=False, ignore_index=True)
+
+
+def _given_but_unused(fit: Fit, frames: Frames) -> Array:
+    """A mask of the numbers that were set aside as slips."""
+    found = np.zeros(fit.data.values.shape, bool)
+    for index, column in fit.model.encoding.numeric.items():
+        if not column.levels and not (applies := fit.data.applies_in(index)).all():
+            found[:, index] = ~applies & np.isfinite(numbers_in(frames[column.view].iloc[:, column.position]))
+    return found
 
 
 def _expected_values(fit: Fit) -> Array:

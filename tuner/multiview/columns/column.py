@@ -1,8 +1,9 @@
 """What every kind of column does, and what it is shown to recognise its own."""
 
 import math
+import shlex
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
 from typing import Any, ClassVar, Literal, Self
@@ -12,6 +13,7 @@ import pandas as pd
 
 from tuner.errors import InputError
 from tuner.multiview.arrays import Array
+from tuner.multiview.columns.fences import Fences
 from tuner.multiview.columns.limits import Limits, read_limits
 
 # Which columns get values that they could really hold, such as whole numbers, in place of expected values.
@@ -45,6 +47,7 @@ class Profile:
     numbers: Array  # all of them, sorted, if they are numbers
     declared_labels: bool  # its type says that it holds categories
     limits: Limits | None = None  # if some are censored; the fields above are then about the others
+    order: list[Any] | None = None  # the labels from the lowest, if its type gives them an order
 
     @classmethod
     def of(cls, place: Place, cells: pd.Series, as_labels: bool = False) -> Self:
@@ -66,7 +69,20 @@ class Profile:
             plain = (each.item() if isinstance(each, np.generic) else each for each in observed.unique())
             numbers, distinct = np.empty(0), np.fromiter(plain, dtype=object)
         is_categorical = isinstance(cells.dtype, pd.CategoricalDtype)
-        return cls(place, len(cells), len(observed), distinct, numbers, is_categorical, limits)
+        order = None
+        if is_categorical and cells.cat.ordered:
+            order = distinct[np.argsort(observed.cat.codes.unique())].tolist()
+        return cls(place, len(cells), len(observed), distinct, numbers, is_categorical, limits, order)
+
+    def within(self, fences: Fences) -> Self:
+        """As if the slips were holes."""
+        if not fences.slips(self.numbers).any():
+            return self
+        numbers, distinct = (each[fences.sides(each) == 0] for each in (self.numbers, self.distinct))
+        limits = (
+            self.limits and self.limits[(self.limits.sides != 0) | (fences.sides(self.limits.values) == 0)]
+        )
+        return replace(self, n_observed=len(numbers), distinct=distinct, numbers=numbers, limits=limits)
 
     @property
     def holds_numbers(self) -> bool:
@@ -97,6 +113,13 @@ class Profile:
             raise InputError(f"{self.place.label} cannot be of the kind {kind}, since it holds {example}")
 
 
+def numbers_in(cells: pd.Series) -> Array:
+    """NaN for holes, limits and other text."""
+    if cells.dtype == np.float64:
+        return cells.to_numpy()
+    return pd.to_numeric(cells, errors="coerce").to_numpy(dtype=np.float64, na_value=np.nan)
+
+
 def _limits_among_measurements(observed: pd.Series) -> Limits | None:
     """Text with few values, such as "1", "2" and ">2", holds the labels of classes instead."""
     if isinstance(observed.dtype, pd.CategoricalDtype) or (limits := read_limits(observed)) is None:
@@ -113,6 +136,8 @@ class Column(Place, ABC):
     """
 
     levels: tuple[Any, ...] = ()  # its labels, if it has any
+    fences: Fences = field(default=Fences(), kw_only=True)
+    finding: str | None = field(default=None, kw_only=True, compare=False)  # see `notice`; not saved
 
     kind: ClassVar[str]  # as summaries print it and saved models store it
     loss: ClassVar[str] = "squared"  # of its matrix columns; "logistic" makes them probabilities
@@ -139,6 +164,19 @@ class Column(Place, ABC):
     @property
     def width(self) -> int:
         return len(self.matrix_levels)
+
+    def with_finding(self, finding: str, overridden_by: str) -> Self:
+        option = f"--kind {shlex.quote(f'{self.name}={overridden_by}')}"
+        parameter = f"kinds={{{self.name!r}: {overridden_by!r}}}"
+        return replace(self, finding=f"{finding}; to overrule that, pass {option}, or {parameter} in Python")
+
+    def notice(self) -> str | None:
+        """What was guessed of the column that was fitted, on what evidence, and how to overrule it."""
+        return self.finding and f"{self.label} {self.finding}"
+
+    def slips(self, cells: pd.Series) -> Array:
+        """A mask of the given cells that are too far off to be used."""
+        return np.zeros(len(cells), bool) if self.fences == Fences() else self.fences.slips(numbers_in(cells))
 
     def caution(self, cells: pd.Series) -> str | None:
         """What the user should know of the column that was fitted."""
@@ -167,8 +205,9 @@ class Column(Place, ABC):
             "name": self.name,
             "position": self.position,
             "levels": self.levels,
-        }
+        } | ({} if self.fences == Fences() else {"fences": vars(self.fences).copy()})
 
     @classmethod
     def from_json(cls, record: dict[str, Any]) -> Self:
-        return cls(record["view"], record["name"], record["position"], tuple(record["levels"]))
+        fences = Fences(**record.get("fences", {}))
+        return cls(record["view"], record["name"], record["position"], tuple(record["levels"]), fences=fences)

@@ -16,11 +16,14 @@ from tuner.multiview.columns.angle import Angle
 from tuner.multiview.columns.censored import Censored
 from tuner.multiview.columns.column import Column, Place, Profile, Rounding
 from tuner.multiview.columns.domain import Domain
+from tuner.multiview.columns.extremes import borne_out
+from tuner.multiview.columns.fences import GROSS_SLIP, SLIP, Evidence
 from tuner.multiview.columns.keys import GroupKey, TimeKey
 from tuner.multiview.columns.kinds import recognise, recognise_numbers
 from tuner.multiview.columns.limits import Limits
 from tuner.multiview.columns.matrix import Data, Layout
 from tuner.multiview.columns.numeric import Numeric
+from tuner.multiview.columns.ordered_labels import OrderedLabels
 from tuner.multiview.columns.panel import Panel
 from tuner.multiview.columns.scales import Scale
 from tuner.multiview.columns.wide_series import find_wide_series
@@ -37,12 +40,18 @@ class Encoding:
 
     @classmethod
     def infer(cls, frames: Frames, declared: Declared | None = None) -> Self:
-        columns = []
-        for view, frame in frames.items():
-            for position, (name, cells) in enumerate(frame.items()):
-                kind = (declared or {}).get((view, str(name)))
-                profile = Profile.of(Place(view, str(name), position), cells, as_labels=kind == "categorical")
-                columns.append(recognise(profile, kind))
+        def recognised(place: Place, cells: pd.Series, evidence: Evidence) -> Column:
+            kind = (declared or {}).get((place.view, place.name))
+            return recognise(Profile.of(place, cells, as_labels=kind == "categorical"), kind, evidence)
+
+        given = [
+            (Place(view, str(name), position), cells)
+            for view, frame in frames.items()
+            for position, (name, cells) in enumerate(frame.items())
+        ]
+        columns = [recognised(place, cells, SLIP) for place, cells in given]
+        for index in borne_out(columns, [cells for _, cells in given]):
+            columns[index] = recognised(*given[index], GROSS_SLIP)
         encoding = cls(columns)
         if not encoding.modelled:
             raise InputError(
@@ -60,6 +69,11 @@ class Encoding:
         """The columns of numbers, by their matrix column."""
         pairs = zip(self.layout.firsts.tolist(), self.modelled, strict=True)
         return {first: column for first, column in pairs if isinstance(column, Numeric)}
+
+    @cached_property
+    def ordered_labels(self) -> dict[int, OrderedLabels]:
+        """Those of `numeric` whose numbers are ranks."""
+        return {index: column for index, column in self.numeric.items() if isinstance(column, OrderedLabels)}
 
     @cached_property
     def angles(self) -> dict[int, Angle]:
@@ -134,6 +148,12 @@ class Encoding:
         chosen = [k for k, column in self.numeric.items() if column.domain.whole or column.domain.steps]
         return np.isin(range(len(self.layout.source)), chosen)
 
+    @cached_property
+    def is_coded(self) -> Array:
+        """For each matrix column, whether its numbers are ranks or codes, which have no intervals or outliers."""
+        chosen = [k for k, column in self.numeric.items() if column.levels]
+        return np.isin(range(len(self.layout.source)), chosen)
+
     def names(self) -> dict[str, list[str]]:
         return {view: [column.name for column in columns] for view, columns in self.by_view.items()}
 
@@ -143,10 +163,13 @@ class Encoding:
     def encode(self, frames: Frames) -> Data:
         samples = samples_of(frames)
         values = np.empty((len(samples), len(self.layout.source)))
-        limits = None
+        limits, applies = None, None
         for column, cells, span in self.cells(frames):
             if column.width:
                 values[:, span] = column.encode(cells)
+            if column.width and (slips := column.slips(cells)).any():
+                applies = np.ones(values.shape, bool) if applies is None else applies
+                values[slips, span], applies[slips, span] = np.nan, False
             if (own := column.limits(cells)) is not None:
                 limits = (
                     Limits(np.zeros(values.shape, np.int8), np.zeros(values.shape))
@@ -159,7 +182,7 @@ class Encoding:
             row, index = np.argwhere(np.isinf(values))[0]
             column = self.modelled[self.layout.source[index]]
             raise InputError(f"{column.label} holds an infinite value, at sample {samples[row]}")
-        return Data(values, self.layout, limits, self._panel(frames))
+        return Data(values, self.layout, limits, self._panel(frames), applies=applies)
 
     def _panel(self, frames: Frames) -> Panel | None:
         group, time = self.group, self.time
@@ -178,7 +201,7 @@ class Encoding:
         decoded, first = {}, 0
         for view, columns in self.by_view.items():
             frame, width = frames[view], sum(column.width for column in columns)
-            numbers = [column for column in columns if isinstance(column, Numeric)]
+            numbers = [column for column in columns if isinstance(column, Numeric) and not column.levels]
             own, first = predicted[:, first : first + width], first + width
             if len(numbers) == len(columns) and (frame.dtypes == np.float64).all():
                 decoded[view] = _filled_block(numbers, frame, own, rounding)
@@ -207,6 +230,8 @@ class Encoding:
         def shown(index: int, column: Numeric) -> Numeric:
             if isinstance(column, Censored) and data.limits is not None:
                 return column.as_shown_by(data.values[:, index], data.limits[:, index])
+            if column.levels:
+                return column
             profile = Profile.of(column, pd.Series(data.values[:, index]))
             kind = declared.get((column.view, column.name))
             learned = recognise(profile, kind) if kind else recognise_numbers(profile)

@@ -29,18 +29,24 @@ class Labels(Column):
             f"values unknown to the model are kept but not used: {listing(unknown)}" if len(unknown) else None
         )
 
-    def encode(self, cells: pd.Series) -> Array:
-        """A label that the model does not know counts as missing."""
+    def codes(self, cells: pd.Series) -> Array:
+        """For each cell, an index into `levels`; −1 for a hole, or a label that the model does not know."""
         found, distinct = pd.factorize(cells)
         exact = {level: code for code, level in enumerate(self.levels)}
         loose = {loosely(level): code for level, code in exact.items()}
         known = [exact.get(value, loose.get(loosely(value), -1)) for value in distinct]
-        codes = np.array([*known, -1])[found][:, None]
-        return np.where(codes < 0, np.nan, codes == [exact[level] for level in self.matrix_levels])
+        return np.array([*known, -1])[found]
+
+    def encode(self, cells: pd.Series) -> Array:
+        codes, n_levels = self.codes(cells)[:, None], len(self.levels)
+        return np.where(codes < 0, np.nan, codes == np.arange(n_levels - self.width, n_levels))
 
     def fill(self, cells: pd.Series, predicted: Array, rounding: Rounding) -> pd.Series:
-        holes = cells.isna().to_numpy()
-        labels = pd.Series(list(self.levels)).to_numpy()[self.likeliest(predicted[holes])]
+        return self.fill_with(cells, self.likeliest(predicted[cells.isna().to_numpy()]))
+
+    def fill_with(self, cells: pd.Series, codes: Array) -> pd.Series:
+        """`codes` has an index into `levels` for each hole."""
+        holes, labels = cells.isna().to_numpy(), pd.Series(list(self.levels)).to_numpy()[codes]
         if isinstance(cells.dtype, pd.CategoricalDtype):
             cells = cells.cat.add_categories(
                 [each for each in self.levels if each not in cells.cat.categories]

@@ -59,6 +59,9 @@ class Numeric(Column):
 
     def caution_for_new(self, cells: pd.Series) -> str | None:
         numbers = self._numbers(cells)
+        # A few slips among sound values are named elsewhere. If they are all there is, the units may differ.
+        if np.count_nonzero(slips := self.slips(cells)) <= np.count_nonzero(~np.isnan(numbers)) / 2:
+            numbers = numbers[~slips]
         values = self.scale.to_model(numbers)
         least, greatest = self.scale.to_model(np.array([self.least, self.greatest]))
         width, raw_width = greatest - least, self.greatest - self.least
@@ -66,6 +69,7 @@ class Numeric(Column):
             (values < least - width)
             | (numbers < self.least - raw_width)
             | (numbers > self.greatest + raw_width)
+            | (self.fences.sides(numbers) != 0)
         )
         if not len(far := numbers[is_far]):
             return None

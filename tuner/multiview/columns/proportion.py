@@ -12,6 +12,7 @@ _NAMED_A_SHARE = re.compile(
     r"%|percent|proportion|(?<![a-z])(pct|perc|share|frac|fraction|prop)(?![a-z])", re.IGNORECASE
 )
 _FEWEST_CELLS = 8
+_CROWDED = -0.5  # a skewness
 _MARGIN = 0.01  # of the whole, which keeps 0 and 100% at finite log-odds
 
 
@@ -20,7 +21,7 @@ class Proportion(Numeric):
 
     @classmethod
     def recognise(cls, profile: Profile) -> Self | None:
-        """By its name, or by values that come near the top without passing it."""
+        """By values that come near the top without passing it. A name decides only if they crowd towards it."""
         if not profile.is_within(0, 100):
             return None
         least, greatest = profile.distinct[[0, -1]]
@@ -28,7 +29,12 @@ class Proportion(Numeric):
         is_evident = fills_the_range and profile.n_observed >= _FEWEST_CELLS
         # A long tail that happens to end below 100 has no other value near it.
         is_evident &= greatest <= 1 or profile.numbers[-1 - profile.n_observed // 20] > 0.6 * greatest
-        return cls.declare(profile) if is_evident or _NAMED_A_SHARE.search(profile.place.name) else None
+        is_named = greatest > 90 and _NAMED_A_SHARE.search(profile.place.name)
+        return (
+            cls.declare(profile)
+            if is_evident or (is_named and skewness(profile.numbers) < _CROWDED)
+            else None
+        )
 
     @classmethod
     def declare(cls, profile: Profile) -> Self:

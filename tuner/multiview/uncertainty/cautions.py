@@ -51,14 +51,16 @@ def reused_label_warnings(encoding: Encoding, groups: list[int]) -> list[str]:
 def _slips(frames: Frames, encoding: Encoding, data: Data) -> list[str]:
     """The cells that were given, but set aside."""
     found = []
-    for index, column in encoding.numeric.items() if data.applies is not None else ():
-        if len(rows := np.flatnonzero(~data.applies_in(index))):
+    for index, column in zip(data.layout.firsts.tolist(), encoding.modelled, strict=True):
+        if data.applies is not None and len(rows := np.flatnonzero(~data.applies_in(index))):
             cells = frames[column.view].iloc[rows, column.position].dropna()
             found += [f"{value} in {column.label}, at sample {sample}" for sample, value in cells.items()]
     if not found:
         return []
+    more = [f"and {len(found) - _NAMES_SHOWN} more"] if len(found) > _NAMES_SHOWN else []
     return [
-        f"values that look like slips are kept as they are, but not used: {'; '.join(found[:_NAMES_SHOWN])}"
+        f"values that look like slips are kept as they are, but not used: {'; '.join(found[:_NAMES_SHOWN] + more)}. "
+        'To use a far value all the same, pass --kind COLUMN=numeric, or kinds={COLUMN: "numeric"} in Python'
     ]
 
 

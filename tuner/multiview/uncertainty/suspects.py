@@ -6,6 +6,7 @@ import numpy as np
 
 from tuner.multiview.arrays import Array, column_quantiles, quantiles, strips
 from tuner.multiview.columns.matrix import Data
+from tuner.multiview.columns.scales import Scale
 from tuner.multiview.uncertainty.outliers import robust_spreads
 
 _BODY = np.array([0.5, 0.75, 0.875])  # each leaves half as many cells beyond it; outliers hardly move them
@@ -49,6 +50,19 @@ def surprises(data: Data, expected: Array) -> Array:
             is_beyond = np.abs(data.values[cells] - centre) > np.abs(expected[cells] - centre)
             result[cells] = is_beyond * sizes[rows, places] / np.minimum(pooled, 3).mean()
     return result
+
+
+def slip_sizes(observed: Array, centres: Array, typical_error: float, scale: Scale) -> Array:
+    """How many typical errors lie between slips, in the user's units, and their predictions on the model's scale.
+
+    A scale may flatten out past its ends, so the errors are also counted in the user's units.
+    """
+    centres, typical_error = centres.astype(np.float64), max(float(typical_error), np.finfo(float).tiny)
+    expected = scale.from_model(centres)
+    step = np.maximum(scale.from_model(centres + typical_error) - expected, np.finfo(float).tiny)
+    with np.errstate(over="ignore"):
+        sizes = np.abs(scale.to_model(observed) - centres) / typical_error, np.abs(observed - expected) / step
+    return np.minimum(np.maximum(*sizes), np.finfo(float).max)
 
 
 def followed_extremes(data: Data, fitted: Array) -> Array:
