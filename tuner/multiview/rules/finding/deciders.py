@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -31,10 +32,14 @@ def surprise(n_skipped: Any, n_strays: Any, n_rows: Any, n_answers: Any) -> Any:
     return log_choices(n_rows, n_answers) - ways
 
 
-def unanswered_levels(sizes: Array, answers: Array) -> Array:
-    """Both are (n_levels, ...). The usual rate is that of the row which gives a typical answer."""
+def unanswered_levels(sizes: Array, answers: Array, starts: Array) -> Array:
+    """The counts are (n_levels, ...), with each decider's levels from one of `starts` on.
+
+    A level's rate of answers is compared with the mean of the levels' rates, weighted by their answers.
+    """
     rates = answers / np.maximum(sizes, 1)
-    usual = (rates * answers).sum(axis=0) / np.maximum(answers.sum(axis=0), 1)
+    usual = np.add.reduceat(rates * answers, starts) / np.maximum(np.add.reduceat(answers, starts), 1)
+    usual = np.repeat(usual, np.diff(starts, append=len(sizes)), axis=0)
     return (sizes > 0) & (rates <= 2 * STRAY_SHARE * usual)
 
 
@@ -52,7 +57,8 @@ class Decider:
             return cls(index, column, cells.notna().to_numpy(np.intp), [None, *cells.dropna()[:1]], False)
         is_ordered = cells.dtype.kind in "iuf" and not isinstance(column, Labels)
         codes, levels = pd.factorize(cells, sort=is_ordered)
-        return cls(index, column, codes, levels.tolist(), is_ordered)
+        spelled = [each if isinstance(each, Real) else str(each) for each in levels.tolist()]  # dates too
+        return cls(index, column, codes, spelled, is_ordered)
 
     @property
     def is_measure(self) -> bool:
@@ -77,7 +83,7 @@ class Decider:
             tails = [_unanswered_start(sizes, answers), _unanswered_start(sizes[::-1], answers[::-1])[::-1]]
             options += [(tail, np.log(2 * len(sizes))) for tail in tails]
         if not self.is_measure:
-            skips = unanswered_levels(sizes, answers)
+            skips = unanswered_levels(sizes, answers, np.array([0]))
             options.append((skips, log_choices(np.count_nonzero(sizes), skips.sum())))
         splits = []
         for skips, log_tries in options:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from tuner.multiview.arrays import Array
 from tuner.multiview.columns.column import Column
@@ -18,16 +17,10 @@ from tuner.multiview.columns.matrix import Data
 from tuner.multiview.columns.numeric import Numeric
 from tuner.multiview.columns.tick import Tick
 from tuner.multiview.rules.binding import column_in_rule
-from tuner.multiview.rules.finding.deciders import (
-    STRAY_SHARE,
-    Decider,
-    Split,
-    log_choices,
-    surprise,
-    unanswered_levels,
-)
+from tuner.multiview.rules.finding.deciders import STRAY_SHARE, Decider, Split, surprise
 from tuner.multiview.rules.finding.found import Found
 from tuner.multiview.rules.finding.redcap import redcap_forms, redcap_keys
+from tuner.multiview.rules.finding.screen import Screen
 from tuner.multiview.rules.finding.skip_doubts import (
     NOT_MEASURED,
     NOT_RECORDED,
@@ -41,9 +34,8 @@ from tuner.views import Frames
 _CHANCE = 1e-3  # that holes at random give a table any rule
 _FEWEST_BLANKS = 5
 _CELLS_SEARCHED, _FEWEST_ROWS_SEARCHED = 2_000_000, 2_000
-_MOST_STEPS = 1_000_000_000  # rows × targets × deciders
+_MOST_STEPS = 2_000_000_000  # rows × targets × deciders
 _MOST_DECIDERS, _MOST_LEVELS = 1_000, 300
-_RIVALS = 6  # deciders that are judged exactly for each target
 _CLEAR_LEAD = 3.0  # in surprise
 _MOST_CONDITIONS = 3  # on one column
 _LEAST_ANSWERED = 0.4  # of the rows in which a question is asked
@@ -136,7 +128,8 @@ class _Search:
         if not targets or not self.deciders or depth > _MOST_CONDITIONS:
             return
         alike = defaultdict(list)
-        for target, rivals in zip(targets, self._screen(targets, rows), strict=True):
+        promising = self.screen.rivals(self.answered[:, targets], rows, self.least_score / 3)
+        for target, rivals in zip(targets, promising, strict=True):
             if split := self._best(target, rivals, rows):
                 condition = split.condition(column_in_rule(self.encoding, split.decider.index))
                 alike[condition].append(_Skip(target, split, condition, self._doubt(target, split, rows)))
@@ -150,29 +143,9 @@ class _Search:
                 yield skip
             yield from further
 
-    def _screen(self, targets: list[int], rows: Array) -> list[list[Decider]]:
-        """For each target, the few deciders that promise most. All targets are counted at once."""
-        answered = self.answered[:, targets][rows].astype(np.float32)
-        scores = np.zeros((len(self.deciders), len(targets)))
-        for score, decider in zip(scores, self.deciders, strict=True):
-            bins = decider.bins[rows] + 1
-            ones = sparse.csc_array((np.ones(len(bins), np.float32), bins, np.arange(len(bins) + 1)))
-            sizes, answers = np.bincount(bins)[1:, None], (ones @ answered)[1:].astype(np.float64)
-            skips = unanswered_levels(sizes, answers)
-            some = skips.any(axis=0)
-            skips, answers = skips[:, some], answers[:, some]
-            counts = (
-                (sizes * skips).sum(axis=0),
-                (answers * skips).sum(axis=0),
-                sizes.sum(),
-                answers.sum(axis=0),
-            )
-            score[some] = surprise(*counts) - log_choices(len(sizes), skips.sum(axis=0))
-        best = np.argsort(-scores, axis=0, kind="stable")[:_RIVALS].T
-        return [
-            [self.deciders[k] for k in places if own[k] > self.least_score / 3]
-            for places, own in zip(best, scores.T, strict=True)
-        ]
+    @cached_property
+    def screen(self) -> Screen:
+        return Screen(self.deciders)
 
     def _best(self, target: int, rivals: list[Decider], rows: Array) -> Split | None:
         """Rivals meet on the rows that have both, so that a decider's holes do not favour its proxy."""
