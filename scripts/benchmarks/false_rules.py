@@ -50,12 +50,15 @@ def seed_of(name: str) -> int:
     return int.from_bytes(hashlib.sha256(name.encode()).digest()[:4])
 
 
-def judged(table: pd.DataFrame, seed: int) -> list[records.Record]:
-    """The rules that are found once cells are hidden, each with what the whole table says of it."""
+def judged(table: pd.DataFrame, seed: int) -> list[records.Record] | None:
+    """The rules found once cells are hidden, with the whole table's verdicts; None if a fit refuses it."""
     given = table.mask(np.random.default_rng(seed).random(table.shape) < _HIDDEN_SHARE)
     frames = {"table": given}
-    encoding = Encoding.infer(frames)
-    data, whole = encoding.encode(frames), encoding.encode({"table": table})
+    try:
+        encoding = Encoding.infer(frames)
+        data, whole = encoding.encode(frames), encoding.encode({"table": table})
+    except InputError:
+        return None
     finds = []
     for found in (*find_skips(frames, encoding, data), *find_formulas(frames, encoding, data)):
         rule = read_rule(found.text, encoding)
@@ -120,9 +123,7 @@ def main() -> None:
     for half in [options.half] if options.half else HALVES:
         finds, n_tables = list[records.Record](), 0
         for name in (name for name in tables if HALVES[seed_of(name) % 2] == half):
-            try:
-                own = judged(tables[name], seed_of(name))
-            except InputError:  # a fit refuses it too
+            if (own := judged(tables[name], seed_of(name))) is None:
                 continue
             finds, n_tables = finds + [find | {"table": name} for find in own], n_tables + 1
             for find in own if options.finds else ():
