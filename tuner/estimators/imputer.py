@@ -5,11 +5,10 @@ import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal, Protocol, Self, TypeAlias, TypeVar, cast
+from typing import Any, Literal, Self, cast
 
 import numpy as np
 import pandas as pd
-from narwhals.typing import IntoDataFrame, IntoSeries
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
@@ -17,12 +16,11 @@ from sklearn.utils.validation import check_is_fitted
 from tuner.engine.study import Search
 from tuner.errors import InputError, whole_number
 from tuner.estimators import indicators, related
+from tuner.estimators.aliases import ColumnGroup, SameKind, Tables
 from tuner.estimators.colour import find_colour
-from tuner.estimators.containers.keyed_views import KeyedViews
-from tuner.estimators.containers.split_table import Groups, table_columns
-from tuner.estimators.containers.view_list import ViewList
+from tuner.estimators.containers.split_table import Groups
 from tuner.estimators.kinds import declared_kinds, infer_encoding
-from tuner.estimators.output import as_configured
+from tuner.estimators.packing import pack
 from tuner.estimators.rules import rule_settings, shift_texts
 from tuner.estimators.seeds import seed_of
 from tuner.estimators.storing import load_imputer, save_imputer
@@ -42,19 +40,6 @@ from tuner.optimizers import OptimizerLike
 from tuner.report.evidence import evidence_of
 from tuner.runtime.progress import showing_progress
 from tuner.views import samples_of
-
-
-class _Annotated(Protocol):
-    """An AnnData or a MuData, whose libraries are optional."""
-
-    @property
-    def obs_names(self) -> Any: ...
-
-
-Table: TypeAlias = pd.DataFrame | pd.Series | IntoDataFrame | IntoSeries | _Annotated | ArrayLike
-Tables: TypeAlias = Table | Sequence[Table | None] | Mapping[Any, Table | None]
-ColumnGroup: TypeAlias = Sequence[Hashable] | slice | str | int
-SameKind = TypeVar("SameKind", bound=Tables)
 
 
 class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
@@ -295,25 +280,8 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return [self._filled(given, forecast, values, "draw") for values in shifts.applied_to(drawn, seed)]
 
     def _filled(self, given: Given, forecast: Forecast, values: Array, rounding: Rounding) -> Any:
-        completed, encoding = (
-            self._model.decode(given.frames, forecast, values, rounding),
-            self._model.encoding,
-        )
-        if isinstance(given, ViewList | KeyedViews):
-            views = given.restore_views(completed)
-            if self._indicated:
-                views = indicators.with_view_indicators(views, given, self._indicated, encoding)
-            return given.views.packed(views)
-        assert self._groups is not None
-        filled, names = (
-            given.restore(completed),
-            [each.name for each in table_columns(encoding, self._groups)],
-        )
-        if self._indicated:
-            added = self.get_feature_names_out()[len(names) :].tolist()
-            filled = indicators.with_table_indicators(filled, given, self._indicated, self._groups, added)
-            names += added
-        return as_configured(self, filled, names)
+        completed = self._model.decode(given.frames, forecast, values, rounding)
+        return pack(self, given, completed, self._model.encoding, self._groups, self._indicated)
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> np.ndarray:
         """The columns that `transform` returns for one table.

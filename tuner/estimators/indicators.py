@@ -90,7 +90,9 @@ def _widened(table: Any, holes: dict[str, np.ndarray]) -> Any:
         _refuse_taken(columnar.columns, added)
         backend = columnar.implementation
         new = (nw.new_series(name, added[name].to_numpy(), backend=backend) for name in holes)
-        return columnar.with_columns(*new).to_native()
+        wider = columnar.with_columns(*new).to_native()
+        is_batch = backend.is_pyarrow() and isinstance(table, nw.dependencies.get_pyarrow().RecordBatch)
+        return wider.combine_chunks().to_batches()[0] if is_batch else wider
     if table.dtype.names:
         _refuse_taken(table.dtype.names, added)
         return append_fields(table, list(holes), list(added.to_numpy().T), usemask=False)

@@ -60,6 +60,7 @@ def as_polars(table):
         pd.DataFrame.copy,
         lambda table: table.astype({"brand": "string", "cigs": "Float64"}),
         lambda table: table.astype({"brand": object, "cigs": float, "filters": object}),
+        lambda table: table.astype({"cigs": float}).astype({"cigs": pd.SparseDtype()}),
         lambda table: pa.Table.from_pandas(table).to_pandas(types_mapper=pd.ArrowDtype),
         pa.Table.from_pandas,
         as_polars,
@@ -148,6 +149,7 @@ def test_indicators_are_scikit_learns(tmp_path):
     ]:
         assert list(filled.columns) == oracle.get_feature_names_out().tolist()
         assert (filled.to_numpy()[:, 4:] == oracle.transform(new)[:, 4:]).all()
+    assert isinstance(loaded.transform(pa.RecordBatch.from_pandas(new)), pa.RecordBatch)
 
 
 @pytest.mark.filterwarnings("ignore:.* lacks 10 samples")
