@@ -120,13 +120,19 @@ class Model:
         )
         if rules := self.output.rules:
             given = rules.rows(self.encoding, forecast.data, forecast.data.values)
-            filled = self.output.finished(forecast, forecast.values, frames, "all")
-            for rule in rules.rules:
-                warnings += broken_rows(rule, rule.broken(given), frames)
-                warnings += broken_rows(
-                    rule, rule.broken(filled) & ~rule.broken(given), frames, "cannot meet"
-                )
-        return warnings
+            warnings += [
+                each for rule in rules.rules for each in broken_rows(rule, rule.broken(given), frames)
+            ]
+        return warnings + self.unmet_rules(frames, forecast)
+
+    def unmet_rules(self, frames: Frames, forecast: Forecast) -> list[str]:
+        """Warnings of the rows whose holes no value can fill in keeping with a rule."""
+        if not (rules := self.output.rules):
+            return []
+        given = rules.rows(self.encoding, forecast.data, forecast.data.values)
+        filled = self.output.finished(forecast, forecast.values, frames, "all")
+        unmet = ((rule, rule.broken(filled) & ~rule.broken(given)) for rule in rules.rules)
+        return [each for rule, rows in unmet for each in broken_rows(rule, rows, frames, "cannot meet")]
 
     def with_history(self, data: Data) -> Data:
         return self.history.added_to(data) if self.history else replace(data, panel=None)

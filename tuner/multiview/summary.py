@@ -62,7 +62,11 @@ def model_facts(
         "censored": int(data.censored.sum()),
         **({"factors": [list(compress(names, row)) for row in explanation.shares]} if explanation else {}),
         "size_factors": [each.view for each in sizes],
-        "notices": [*tuning["notices"], *(each.notice for each in sizes)],
+        "notices": [
+            *filter(None, (column.notice() for column in model.encoding.columns)),
+            *tuning["notices"],
+            *(each.notice for each in sizes),
+        ],
         "by_column": by_column,
         "no_better_than_mean": {view: columns for view, columns in no_better.items() if columns},
     }

@@ -97,7 +97,7 @@ def fit_files(
     return_freed_memory()
     completed = fit.model.decode(dataset.views, forecast, forecast.values, filling.rounding)
     shifts = Shifts(filling.shifts, fit.model, dataset.views, forecast)
-    cautions = fit.summary["warnings"] + shifts.warnings()
+    cautions = fit.summary["warnings"] + fit.model.unmet_rules(dataset.views, forecast) + shifts.warnings()
     drawn = shifts.applied_to(
         completions(fit.model, forecast, filling.draws, fit.summary["samples"], filling.seed), filling.seed
     )

@@ -39,12 +39,9 @@ def plan_rules(
     always_filled = _places(encoding, settings.always_filled, "column to fill")
     rules = list(RuleSet.of(given).rules)
     if settings.finds:
+        decided = [index for rule in given if isinstance(rule, OnlyIf) for index in rule.targets]
+        taken = [*predictors, *always_filled, *decided]
         for found in find_skips(frames, encoding, data):
-            taken = [
-                *predictors,
-                *always_filled,
-                *(k for each in rules if isinstance(each, OnlyIf) for k in each.targets),
-            ]
             if (rule := _without_targets(found, taken, encoding)) and _fits_among(rule, rules):
                 rules += _announced_skip(rule, found, encoding, settings, planned)
         for found in find_formulas(frames, encoding, data) if formulas else ():

@@ -39,7 +39,9 @@ class Rows:
         self.left_blank: dict[int, Array] = {}
         self.is_hole: dict[int, Array] = {}
         self.is_free: dict[int, Array] = {}  # a hole of a modelled column, until it is settled
+        self.is_answered: dict[int, Array] = {}  # given, or shown to apply by an answer that depends on it
         for index in columns:
+            self.is_answered[index] = ~self.typed[index].is_blank
             self._read(index, data, values)
 
     def _read(self, index: int, data: Data, values: Array) -> None:

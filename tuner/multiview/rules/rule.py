@@ -177,7 +177,14 @@ class OnlyIf(Rule):
         return self.inputs
 
     def _is_answered(self, rows: Rows) -> Array:
-        return np.any([~rows.typed[index].is_blank for index in self.targets], axis=0)
+        return np.any([rows.is_answered[index] for index in self.targets], axis=0)
+
+    def trace_answers(self, rows: Rows) -> None:
+        """An answer shows that the questions before it were asked."""
+        is_conjunction = self.condition.operator == "and"
+        for part in self.condition.operands if is_conjunction else [self.condition]:
+            for index in part.columns if part.operator not in ("or", "blank") else ():
+                rows.is_answered[index] = rows.is_answered[index] | self._is_answered(rows)
 
     def learned_from(self, given: Rows) -> Self:
         is_blank = ~self._is_answered(given)[given.holds(self.condition)]

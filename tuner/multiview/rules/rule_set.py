@@ -67,7 +67,7 @@ class RuleSet:
         typed = {index: Typed.of(frames[each.view].iloc[:, each.position]) for index, each in named.items()}
         data = replace(data, typed=typed)
         rows = self.rows(encoding, data, np.nan_to_num(data.values, nan=0.5))
-        self._leave_blank(rows)
+        self.leave_blank(rows)
         return replace(data, applies=rows.applies(data))
 
     def rows(self, encoding: Encoding, data: Data, values: Array) -> Rows:
@@ -75,16 +75,19 @@ class RuleSet:
         tested = (index for rule in self.rules for index in _tested_for_blanks(rule.condition))
         for index in {*self.predictors, *tested}:
             rows.leave_blank(index, np.ones(rows.n_samples, bool))
+        for rule in reversed(self.rules):
+            if isinstance(rule, OnlyIf):
+                rule.trace_answers(rows)
         return rows
 
-    def _leave_blank(self, rows: Rows) -> None:
+    def leave_blank(self, rows: Rows) -> None:
         for rule in self.rules:
             if isinstance(rule, OnlyIf):
                 rule.settle(rows)
 
     def apply(self, forecast: Forecast) -> "AppliedRules":
         encoding, rows = forecast.encoding, self.rows(forecast.encoding, forecast.data, forecast.values)
-        self._leave_blank(rows)
+        self.leave_blank(rows)
         limits, variances, everywhere = {}, {}, np.arange(rows.n_samples)
         for index in (index for index in rows.numbers if rows.is_free[index].any()):
             columns, holes = np.full(rows.n_samples, encoding.spans[index].start), rows.is_free[index]
@@ -100,12 +103,13 @@ class RuleSet:
             rows, [each for rule in self.rules for each in rule.demands(rows)], limits, variances
         )
         projection.run()
+        applied = AppliedRules(
+            self, forecast, limits, variances, before, projection.ranges(), projection.deviations()
+        )
         for rule in self.rules:
             rule.settle(rows)
         rows.write(forecast.values, forecast.unknown)
-        return AppliedRules(
-            self, forecast, limits, variances, before, projection.ranges(), projection.deviations()
-        )
+        return applied
 
 
 @dataclass(frozen=True)
@@ -152,7 +156,7 @@ class AppliedRules:
             rows.is_free[index][:] = False
         decided = [index for rule in rules for index in rule.targets]
         for index in [index for index in rows.is_free if index not in decided] + decided:
-            self.rule_set._leave_blank(rows)
+            self.rule_set.leave_blank(rows)
             projection = Projection(
                 rows, [each for rule in rules for each in rule.demands(rows)], self.limits, self.variances
             )
