@@ -47,7 +47,7 @@ def with_other_test_cells(frames):
 
 def test_test_cells_change_nothing_that_auto_chooses_or_predicts_for_them(monkeypatch, tmp_path):
     given = of_every_kind()
-    modelled = {kind.kind for kind in KINDS} - {"empty", "text", "tick", "constant"}
+    modelled = {kind.kind for kind in KINDS} - {"empty", "text", "tick", "constant", "angle", "code"}
     assert {column.kind for column in Encoding.infer(given).columns} == modelled
     predict, predictions = Model.forecast, []
 
