@@ -23,6 +23,7 @@ RULES = [
     "north + south + west = 1",
     "fat + sugar + rest = 1",
     "double = 2 * a",
+    "cat + dog <= 1",
 ]
 
 
@@ -44,6 +45,7 @@ def survey(n=240, seed=0):
     table["filters"] = pd.Series(rng.gamma(3, size=n)).where(takes_filters(table))
     table[["north", "south", "west"]] = np.eye(3)[region]
     table[["fat", "sugar", "rest"]] = rng.dirichlet([2, 3, 4], n)
+    table[["cat", "dog"]] = np.eye(3)[rng.integers(3, size=n), :2]
     return table.assign(double=np.nan)
 
 
@@ -72,6 +74,7 @@ def check(table, given):
     assert table["coma score"].between(4, 14).all()
     assert (table["start"] < table["end"]).all()
     assert (table[["north", "south", "west"]].to_numpy().sum(axis=1) == 1).all()
+    assert set(table["cat"] + table["dog"]) == {0, 1}
     for name in ("cigarettes", "brand"):
         assert (table[name].notna() == (table["smoker"] == "Yes")).all()
     assert (table["filters"].notna() == takes_filters(table).fillna(False)).all()

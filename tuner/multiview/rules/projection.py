@@ -66,6 +66,17 @@ class Projection:
             if not [demand for demand in numeric if self._step(demand, ranges)]:
                 break
 
+    def unmet(self) -> Array:
+        """The rows in which some comparison of numbers fails."""
+        demands = [each for each in self._comparisons() if each.condition.operator in _MIRRORED]
+        return np.any([np.zeros(self.rows.n_samples, bool), *map(self._fails, demands)], axis=0)
+
+    def _fails(self, demand: Demand) -> Array:
+        if demand.condition.operator != "==":
+            return demand.rows & self.rows.holds(demand.condition.negated())
+        left, right = map(self.rows.number, demand.condition.operands)
+        return demand.rows & (np.abs(left - right) > _CLOSE * (np.abs(left) + np.abs(right) + 1e-3))
+
     def ranges(self) -> dict[int, Array]:
         """The limits, narrowed by each inequality between a lone column and something that is settled."""
         rows, ranges = self.rows, {index: limits.copy() for index, limits in self._limits.items()}
@@ -127,11 +138,10 @@ class Projection:
     def _step(self, demand: Demand, ranges: dict[int, Array]) -> bool:
         """Whether anything moved."""
         rows, condition = self.rows, demand.condition
+        if not (chosen := self._fails(demand) & rows.any_free(condition)).any():
+            return False
         left, right = map(rows.number, condition.operands)
         gap, size = left - right, np.abs(left) + np.abs(right) + 1e-3
-        is_met = np.abs(gap) <= _CLOSE * size if condition.operator == "==" else rows.holds(condition)
-        if not (chosen := demand.rows & ~is_met & ~np.isnan(gap) & rows.any_free(condition)).any():
-            return False
         wanted = {"=": 0, "<": -_MARGIN}.get(condition.operator[0], _MARGIN) * size - gap
         slopes, directions = self._slopes(condition), {}
         for index, slope in slopes.items():

@@ -137,7 +137,7 @@ class Threshold(Rule):
 
 @dataclass(frozen=True)
 class OneOf(Rule):
-    """Columns of zeros and ones, of which each row has a one in exactly one."""
+    """Columns of zeros and ones, of which each row has a one in exactly one; or with <=, in at most one."""
 
     @property
     def tied_columns(self) -> list[int]:
@@ -147,22 +147,24 @@ class OneOf(Rule):
         return []
 
     def weigh(self, rows: Rows) -> None:
-        self._set(rows, self._shares(rows, 0))
+        self._set(rows, self._shares(rows))
 
     def choose(self, rows: Rows, expected: Rows, random: np.random.Generator | None) -> None:
-        shares = self._shares(expected, 1e-12)
+        shares = self._shares(expected)
         bids = np.log(shares + 1e-300) + (random.gumbel(size=shares.shape) if random else 0)
-        self._set(rows, np.eye(len(self.columns))[np.nan_to_num(bids).argmax(axis=1)] * (shares > 0))
+        self._set(rows, np.eye(shares.shape[1])[np.nan_to_num(bids).argmax(axis=1)] * (shares > 0))
 
-    def _shares(self, rows: Rows, least: float) -> Array:
-        """(n_samples, n_columns): the chance of each hole to hold the one."""
+    def _shares(self, rows: Rows) -> Array:
+        """(n_samples, n_columns + 1): the chance of each hole to hold the one, and last that none does."""
         ones = np.column_stack([np.nan_to_num(rows.chances[index][:, 1]) for index in self.columns])
         is_free = np.column_stack([rows.is_free[index] for index in self.columns])
-        shares = (ones + least) * is_free * ~(ones * ~is_free).any(axis=1, keepdims=True)
+        shares = (ones + 1e-12) * is_free * ~(ones * ~is_free).any(axis=1, keepdims=True)
+        none = np.maximum(1 - shares.sum(axis=1), 0) * (self.condition.operator == "<=")
+        shares = np.column_stack([shares, none])
         return shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
 
     def _set(self, rows: Rows, ones: Array) -> None:
-        for index, own in zip(self.columns, ones.T, strict=True):
+        for index, own in zip(self.columns, ones.T[:-1], strict=True):
             np.copyto(
                 rows.chances[index], np.column_stack([1 - own, own]), where=rows.is_free[index][:, None]
             )
@@ -226,16 +228,20 @@ def _rule_of(text: str, encoding: Encoding) -> Rule:
     if statement.form == "only if":
         return OnlyIf(text, right, targets)
     if statement.form == "condition" and right.operator != "==":
-        return Rule(text, right)
+        return (OneOf if right.operator == "<=" and _counts_ticks(right, encoding) else Rule)(text, right)
     if targets and right.is_condition and is_filled_label(columns[targets[0]]):
         if len(columns[targets[0]].levels) != 2:
             raise InputError(f"a comparison gives yes or no, but {columns[targets[0]].label} has more labels")
         return Threshold(text, right, targets)
     equation = Node("==", (bound(statement.left[0], encoding), right)) if statement.left else right
-    is_of_ticks = all(columns[k].levels == (0, 1) and is_filled_label(columns[k]) for k in equation.columns)
-    if is_of_ticks and _is_sum(equation.operands[0]) and equation.operands[1] == Node("constant", value=1.0):
-        return OneOf(text, equation)
-    return Equation(text, equation, targets)
+    return OneOf(text, equation) if _counts_ticks(equation, encoding) else Equation(text, equation, targets)
+
+
+def _counts_ticks(comparison: Node, encoding: Encoding) -> bool:
+    """Whether it compares a sum of columns of zeros and ones with 1."""
+    columns, (left, right) = [encoding.columns[index] for index in comparison.columns], comparison.operands
+    are_ticks = all(column.levels == (0, 1) and is_filled_label(column) for column in columns)
+    return are_ticks and _is_sum(left) and right == Node("constant", value=1.0)
 
 
 def _is_sum(node: Node) -> bool:

@@ -155,19 +155,23 @@ class AppliedRules:
         for index in (index for index in rows.is_free if index in fixed):
             rows.is_free[index][:] = False
         decided = [index for rule in rules for index in rule.targets]
-        for index in [index for index in rows.is_free if index not in decided] + decided:
+        inputs = sorted(
+            (index for index in rows.is_free if index not in decided), key=lambda index: index not in rounded
+        )
+        for index in inputs + decided:
             self.rule_set.leave_blank(rows)
-            projection = Projection(
-                rows, [each for rule in rules for each in rule.demands(rows)], self.limits, self.variances
-            )
+            demands = [each for rule in rules for each in rule.demands(rows)]
+            projection = Projection(rows, demands, self.limits, self.variances)
             if rows.is_free[index].any():
                 projection.run()
             for rule in (rule for rule in rules if index in rule.targets):
                 rule.settle(rows)
-            if index in self._derived and index in self.limits:
+            if index in self.limits and index in self._derived:
                 _nudge(rows, index, projection.ranges()[index])
-            if index in rounded and index in self.limits:
-                _round(rows, index, projection.ranges()[index], is_derived=index in self._derived)
+                if index in rounded and rows.numeric(index).domain.whole:
+                    np.rint(rows.numbers[index], out=rows.numbers[index], where=rows.is_hole[index])
+            elif index in self.limits and index in rounded:
+                _round(projection, index)
             rows.is_free[index][:] = False
         return rows
 
@@ -189,18 +193,27 @@ def _nudge(rows: Rows, index: int, ranges: Array) -> None:
     np.copyto(numbers, within, where=is_near & rows.is_hole[index])
 
 
-def _round(rows: Rows, index: int, ranges: Array, is_derived: bool) -> None:
-    """To the nearest value that the column can hold within the ranges. A derived one is only made whole."""
-    numbers, (low, high), domain = rows.numbers[index], ranges, rows.numeric(index).domain
-    if domain.steps and not is_derived:
+def _round(projection: Projection, index: int) -> None:
+    """To the nearer value that the column can hold, unless the rules can be met only with the other."""
+    rows, (low, high) = projection.rows, projection.ranges()[index]
+    numbers, domain, chosen = rows.numbers[index], rows.numeric(index).domain, rows.is_free[index].copy()
+    if domain.steps:
         steps = np.array(domain.steps)
         is_outside = (steps < low[:, None]) | (steps > high[:, None])
-        nearest = steps[np.argmin(np.abs(steps - numbers[:, None]) + 2 * np.ptp(steps) * is_outside, axis=1)]
+        distances = np.abs(steps - numbers[:, None]) + 2 * np.ptp(steps) * is_outside
+        nearer, other = steps[np.argsort(distances, axis=1)[:, :2].T]
     elif domain.whole:
-        nearest = np.rint(numbers) if is_derived else np.clip(np.rint(numbers), np.ceil(low), np.floor(high))
+        nearer = np.rint(numbers)
+        nearer, other = np.clip([nearer, nearer + np.sign(numbers - nearer)], np.ceil(low), np.floor(high))
     else:
         return
-    np.copyto(numbers, nearest + 0.0, where=rows.is_hole[index] & ~np.isnan(numbers))
+    rows.is_free[index][:] = False
+    for value in (nearer, other):
+        numbers[chosen] = value[chosen] + 0.0
+        projection.run()
+        if not (chosen := chosen & projection.unmet()).any():
+            return
+    numbers[chosen] = nearer[chosen] + 0.0
 
 
 def _tested_for_blanks(node: Node) -> list[int]:
