@@ -61,7 +61,7 @@ class MultiViewImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         add_times: Also return, after the given rows, one for each time that a group skips. "all" adds those
             before its first row and after its last too, such as a dropout's visits.
         kinds: Overrides the inferred kind of a column, or of a view's columns, by name or as (view, column):
-            "numeric", "positive", "count", "ordinal", "proportion", "angle" or "categorical".
+            "numeric", "positive", "count", "ordinal", "proportion", "angle", "code" or "categorical".
         missing: Why cells are missing: "random", "low" for values that are lost because they are low, or a
             dict of those by view. Cells such as "<0.05" among numbers are censored, whatever this says.
         rules: What every fill and draw obeys, such as "bmi = weight / height**2", "3 <= gcs <= 15", "start <= end"

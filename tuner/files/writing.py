@@ -167,9 +167,10 @@ def _with_fills(
 def _spell(values: Column, known: Column, cells: Column, decimal: str, least_digits: int = 0) -> list[str]:
     """A value that the column already holds keeps that spelling, such as +1 or TRUE."""
     digits = 7
-    if known.dtype.kind == "f" and len(seen := known[~np.isnan(known)]) and (spread := seen.std()) > 0:
+    if known.dtype.kind == "f" and (seen := known[~np.isnan(known)]).any():
         # Values such as timestamps vary only in their last digits.
-        digits = min(6 + math.ceil(math.log10(max(np.abs(seen).max() / spread, 1))), 17)
+        if (spread := (seen / np.abs(seen).max()).std()) > 0:
+            digits = min(6 + math.ceil(math.log10(max(1 / spread, 1))), 17)
 
     if known.dtype.kind == values.dtype.kind == "f":
         recurs = np.isin(known, values)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from tuner.errors import listing
 from tuner.multiview.arrays import Array
 from tuner.multiview.columns.matrix import Data
 from tuner.multiview.dropout.views import looks_low
@@ -17,6 +18,8 @@ from tuner.multiview.stages.pipeline import TunedPipeline
 from tuner.multiview.uncertainty.cautions import data_warnings, fit_warnings
 from tuner.multiview.validation.errors import Errors, HeldOutPredictions, beats_the_mean, errors_by_column
 from tuner.views import Frames
+
+_MOST_NOTICES = 12  # about single columns
 
 
 def tuning_facts(
@@ -62,16 +65,18 @@ def model_facts(
         "censored": int(data.censored.sum()),
         **({"factors": [list(compress(names, row)) for row in explanation.shares]} if explanation else {}),
         "size_factors": [each.view for each in sizes],
-        "notices": [
-            *filter(None, (column.notice() for column in model.encoding.columns)),
-            *tuning["notices"],
-            *(each.notice for each in sizes),
-        ],
+        "notices": [*_column_notices(model), *tuning["notices"], *(each.notice for each in sizes)],
         "by_column": by_column,
         "no_better_than_mean": {view: columns for view, columns in no_better.items() if columns},
     }
     warnings = tuning["warnings"] + data_warnings(frames, model.encoding, data) + fit_warnings(summary)
     return summary | {"warnings": warnings}
+
+
+def _column_notices(model: Model) -> list[str]:
+    found = {column.name: notice for column in model.encoding.columns if (notice := column.notice())}
+    rest = list(found)[_MOST_NOTICES:]
+    return list(found.values())[:_MOST_NOTICES] + ([f"and likewise for {listing(rest, 20)}"] if rest else [])
 
 
 def _related_rows(model: Model, tuning: dict[str, Any]) -> dict[str, Any]:

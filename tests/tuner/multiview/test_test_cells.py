@@ -66,7 +66,7 @@ def test_test_cells_change_nothing_that_auto_chooses_or_predicts_for_them(monkey
     assert trials[0] == trials[1] and len(trials[0]) > 2
     for key in ["best_params", "stages", "held_out", "relations"]:
         assert summaries[0][key] == summaries[1][key]
-    first, second = (each.values for each in predictions)
+    first, second = (each.values for each in predictions[::2])  # each fit also forecasts for its report
     np.testing.assert_array_equal(first[chosen], second[chosen])
     assert summaries[0]["test"]["labels"]["label_error"] < 0.3 < summaries[1]["test"]["labels"]["label_error"]
 
