@@ -167,10 +167,10 @@ def _with_fills(
 def _spell(values: Column, known: Column, cells: Column, decimal: str, least_digits: int = 0) -> list[str]:
     """A value that the column already holds keeps that spelling, such as +1 or TRUE."""
     digits = 7
-    if known.dtype.kind == "f" and (seen := known[~np.isnan(known)]).any():
+    seen = known[~np.isnan(known)] if known.dtype.kind == "f" else np.empty(0)
+    if seen.any() and (spread := (seen / np.abs(seen).max()).std()) > 0:
         # Values such as timestamps vary only in their last digits.
-        if (spread := (seen / np.abs(seen).max()).std()) > 0:
-            digits = min(6 + math.ceil(math.log10(max(1 / spread, 1))), 17)
+        digits = min(6 + math.ceil(math.log10(max(1 / spread, 1))), 17)
 
     if known.dtype.kind == values.dtype.kind == "f":
         recurs = np.isin(known, values)
