@@ -8,7 +8,7 @@ import numpy as np
 
 from tuner.multiview.columns.encoding import Encoding
 from tuner.multiview.settings import FitSettings
-from tuner.multiview.stages.convex.succession import REVISED
+from tuner.multiview.stages.convex.succession import REVISED, SKIPPED
 from tuner.multiview.validation.folds import Folds
 from tuner.multiview.validation.splitter import Split
 
@@ -34,7 +34,7 @@ def fingerprint(
         "the columns' scales": scales and hashlib.sha256(json.dumps(scales).encode()).hexdigest()[:12],
         "weights for the holes": bool((folds.cells.sample_weight != 1).any()),
         "the layout of groups and times": folds.data.panel and folds.data.panel.digest(),
-        "the number of cells that do not apply": int(np.count_nonzero(~folds.data.applies_in(slice(None)))),
+        SKIPPED: int(np.count_nonzero(~folds.data.applies_in(slice(None)))),
         REVISED: bool(folds.hold_out.copies or split.copies_patterns or has_censored_test),
     }
     return always | {key: value for key, value in sometimes.items() if value}

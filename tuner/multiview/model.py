@@ -1,7 +1,9 @@
 """A fitted model: all that completing samples needs, and nothing of the search."""
 
+import warnings
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -17,8 +19,10 @@ from tuner.multiview.dropout.hints import Hints
 from tuner.multiview.dropout.selection import Selection
 from tuner.multiview.history import History
 from tuner.multiview.rules import writing
+from tuner.multiview.rules.finishing import Finishing
 from tuner.multiview.rules.planning import broken_rows
 from tuner.multiview.rules.rows import Rows
+from tuner.multiview.rules.rule import Rule
 from tuner.multiview.rules.rule_set import AppliedRules, RuleSet
 from tuner.multiview.series.spikes import Spikes
 from tuner.multiview.stages.pipeline import Pipeline
@@ -44,10 +48,11 @@ class OutputTransform:
 
     @property
     def constraints(self) -> list[Constraint]:
-        """Relations and rules start from possible values, and must not lead out of them."""
-        possible: list[Constraint] = [Bounds, self.within_groups] if self.within_groups else [Bounds]
-        between: list[Constraint] = [each for each in (self.relations, self.rules) if each]
-        return [*possible, *between, *possible] if between else possible
+        """A relation starts from possible values, and must not lead out of them. A rule may outrank a usual range."""
+        within: list[Constraint] = [self.within_groups] if self.within_groups else []
+        constraints: list[Constraint] = [Bounds, *within]
+        constraints += [self.relations, Bounds, *within] if self.relations else []
+        return constraints + ([self.rules, *within] if self.rules else [])
 
     def forecast(
         self, data: Data, centres: Array, hints: Hints | None = None, spreads: Array | None = None
@@ -62,9 +67,14 @@ class OutputTransform:
     def finished(self, forecast: Forecast, values: Array, frames: Frames | None, rounding: Rounding) -> Rows:
         """The columns that the rules name. What is constant within groups stays so."""
         applied = next(each for each in forecast.adjustments if isinstance(each, AppliedRules))
-        constant = self.within_groups.constant if self.within_groups else []
-        fixed = [index for index, span in enumerate(self.encoding.spans) if span.start in constant]
-        return applied.finished(values, writing.rounded_columns(self.encoding, frames, rounding), fixed)
+        pinned, within = {}, self.within_groups
+        if within:
+            low, high = within.ranges(forecast.data)
+            spans = {index: span for index, span in enumerate(self.encoding.spans) if span.stop > span.start}
+            pinned = {
+                k: (low == high)[:, span.start] for k, span in spans.items() if span.start in within.constant
+            }
+        return Finishing(applied, writing.rounded_columns(self.encoding, frames, rounding), pinned).of(values)
 
     def _as_written(self, forecast: Forecast, rounded: bool) -> Forecast:
         rows, values = (
@@ -73,7 +83,10 @@ class OutputTransform:
         )
         rows.write(values, forecast.unknown & forecast.data.layout.numbers)
         return replace(
-            forecast, values=values, data=replace(forecast.data, applies=rows.applies(forecast.data))
+            forecast,
+            values=values,
+            encoding=writing.unbounded(rows),
+            data=replace(forecast.data, applies=rows.applies(forecast.data)),
         )
 
 
@@ -101,6 +114,9 @@ class Model:
         if not self.output.rules:
             return self.encoding.decode(frames, values, rounding)
         rows = self.output.finished(forecast, values, frames, rounding)
+        if rounding == "draw":  # the fills have `unmet_rules`
+            for rule, _ in self._unmet(forecast, rows):
+                warnings.warn(f"in some draws, a few rows cannot meet the rule {rule.text}", stacklevel=2)
         return writing.decode(rows, frames, values, forecast.unknown, rounding)
 
     def forecast(self, data: Data) -> Forecast:
@@ -115,24 +131,27 @@ class Model:
     def warnings(self, frames: Frames, forecast: Forecast) -> list[str]:
         """About samples that were not fitted."""
         reused = self.history.reused_labels(forecast.data).tolist() if self.history else []
-        warnings = sample_warnings(frames, self.encoding, forecast.data) + reused_label_warnings(
+        found = sample_warnings(frames, self.encoding, forecast.data) + reused_label_warnings(
             self.encoding, reused
         )
         if rules := self.output.rules:
-            given = rules.rows(self.encoding, forecast.data, forecast.data.values)
-            warnings += [
-                each for rule in rules.rules for each in broken_rows(rule, rule.broken(given), frames)
-            ]
-        return warnings + self.unmet_rules(frames, forecast)
+            given = rules.given_rows(self.encoding, forecast.data)
+            found += [each for rule in rules.rules for each in broken_rows(rule, rule.broken(given), frames)]
+        return found + self.unmet_rules(frames, forecast)
 
     def unmet_rules(self, frames: Frames, forecast: Forecast) -> list[str]:
         """Warnings of the rows whose holes no value can fill in keeping with a rule."""
-        if not (rules := self.output.rules):
+        if not self.output.rules:
             return []
-        given = rules.rows(self.encoding, forecast.data, forecast.data.values)
-        filled = self.output.finished(forecast, forecast.values, frames, "all")
-        unmet = ((rule, rule.broken(filled) & ~rule.broken(given)) for rule in rules.rules)
+        unmet = self._unmet(forecast, self.output.finished(forecast, forecast.values, frames, "all"))
         return [each for rule, rows in unmet for each in broken_rows(rule, rows, frames, "cannot meet")]
+
+    def _unmet(self, forecast: Forecast, filled: Rows) -> list[tuple[Rule, Array]]:
+        rules = cast(RuleSet, self.output.rules)
+        given = rules.given_rows(self.encoding, forecast.data)
+        return [
+            (rule, rows) for rule in rules.rules if (rows := rule.broken(filled) & ~rule.broken(given)).any()
+        ]
 
     def with_history(self, data: Data) -> Data:
         return self.history.added_to(data) if self.history else replace(data, panel=None)

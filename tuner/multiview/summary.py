@@ -69,7 +69,10 @@ def model_facts(
         "by_column": by_column,
         "no_better_than_mean": {view: columns for view, columns in no_better.items() if columns},
     }
-    warnings = tuning["warnings"] + data_warnings(frames, model.encoding, data) + fit_warnings(summary)
+    derived = model.output.rules.derived if model.output.rules else set()
+    warnings = (
+        tuning["warnings"] + data_warnings(frames, model.encoding, data, derived) + fit_warnings(summary)
+    )
     return summary | {"warnings": warnings}
 
 

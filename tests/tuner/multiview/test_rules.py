@@ -177,3 +177,53 @@ def test_dates_and_names_with_signs_can_be_compared():
         [False, True, False],
         [True, False, False],
     ]
+
+
+@pytest.fixture(scope="module")
+def trial():
+    """Yes-or-no items with a total, numbers that decide, a change that is never negative, and a censored ratio."""
+    rng, n = np.random.default_rng(0), 200
+    items = pd.DataFrame(1.0 * (rng.normal(size=(n, 5)) + rng.normal(size=(n, 1)) > 0)).add_prefix("q")
+    truth = items.assign(total=items.sum(axis=1), kids=rng.poisson(0.9, n), code=rng.integers(1, 6, n))
+    truth["first"] = pd.Series(rng.normal(27, 4, n)).where(truth["kids"] > 0)
+    truth["detail"] = pd.Series(rng.normal(size=n)).where(truth["code"].isin([2, 5]))
+    truth[["pre", "change", "a", "b"]] = rng.gamma(4, size=(n, 4))
+    truth = truth.assign(post=truth["pre"] + truth["change"], ratio=truth["a"] / truth["b"])
+    given = truth.assign(**truth[[*items, "kids", "code", "change", "b"]].mask(rng.random((n, 9)) < 0.25))
+    given["a"] = given["a"].astype(object).mask(truth["a"] < 2, "<2")
+    rules = ["total = q0 + q1 + q2 + q3 + q4", "first only if kids > 0", "detail only if code in (2, 5)"]
+    rules += ["change = post - pre", "ratio = a / b"]
+    return (
+        truth,
+        given,
+        MultiViewImputer(rules=rules, find_rules=False, n_trials=2, random_state=0).fit(given),
+    )
+
+
+def test_items_add_up_and_blanks_speak_for_numbers_that_skip_them(trial):
+    truth, given, imputer = trial
+    assert [rule["broken"] for rule in imputer.summary_["rules"]] == [0] * 5
+    draws = imputer.draws(given, 2, random_state=0)
+    for table in [imputer.transform(given), *draws]:
+        assert (table.filter(like="q").sum(axis=1) == table["total"]).all()
+        assert table["first"][truth["kids"] == 0].count() <= 2
+        assert (table["detail"].notna() == table["code"].isin([2, 5])).all()
+    np.testing.assert_allclose(draws[0]["a"] / draws[0]["b"], given["ratio"], rtol=1e-6)
+
+
+def test_a_formula_outranks_the_sign_that_its_column_had(trial):
+    _, given, imputer = trial
+    new = given[:1].assign(pre=9.0, post=5.0, change=np.nan)
+    assert imputer.transform(new).at[0, "change"] == -4
+    cell = imputer.intervals(new).query("column == 'change'")
+    np.testing.assert_allclose(cell[["value", "lower", "upper"]], -4, atol=1e-6)
+
+
+def test_a_height_that_a_group_lacks_follows_its_bmi_in_draws():
+    rng, patient = np.random.default_rng(0), np.repeat(range(30), 4)
+    truth = pd.DataFrame({"patient": patient, "height": rng.normal(1.7, 0.1, 30)[patient]})
+    truth["weight"] = rng.normal(75, 10, 30)[patient] + rng.normal(size=120)
+    truth["bmi"] = truth["weight"] / truth["height"] ** 2
+    given = truth.assign(height=truth["height"].mask(patient < 5))
+    imputer = MultiViewImputer(group="patient", rules=RULES[:1], n_trials=2, random_state=0).fit(given)
+    np.testing.assert_allclose(imputer.draws(given, 1, 0)[0]["height"], truth["height"], rtol=1e-5)

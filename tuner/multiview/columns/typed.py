@@ -27,7 +27,8 @@ class Typed:
         numbers = pd.to_numeric(pd.Series(distinct, dtype=object), errors="coerce").to_numpy(np.float64)
         if np.isnan(numbers).all() or cells.dtype.kind in "mM":
             with suppress(InputError):
-                numbers = read_times(pd.Series(distinct))[0]
+                times, are_dates = read_times(pd.Series(distinct))
+                numbers = times if are_dates or cells.dtype.kind == "m" else numbers
         spellings = np.array([*map(loosely, distinct), ""], dtype=object)
         return cls(places < 0, np.append(numbers, np.nan)[places], spellings[places])
 

@@ -30,7 +30,8 @@ class Shifts:
         for shift in self._shifts:
             if rule := next((rule for rule in self._formulas if shift.column in rule.targets), None):
                 raise InputError(
-                    f"shift {shift.text!r}: the column follows from the rule {rule.text!r}; shift its inputs"
+                    f"shift {shift.text!r}: the column follows from the rule {rule.text!r}; shift its inputs, "
+                    "or give a rule that has another column on the left"
                 )
         named = {index for shift in self._shifts for index in shift.columns}
         columns = {index: model.encoding.columns[index] for index in named}
@@ -47,7 +48,11 @@ class Shifts:
         for shift in self._shifts:
             if shift.text not in used:
                 warnings.append(f"shift {shift.text!r}: the rows that it names have no hole to move")
-            elif relations and self._output.encoding.spans[shift.column].start in relations.columns:
+            elif (
+                relations
+                and self._output.encoding.spans[shift.column].start in relations.columns
+                and not any(shift.column in rule.columns for rule in self._formulas)
+            ):
                 warnings.append(
                     f"shift {shift.text!r}: it breaks a near-exact relation with other columns; "
                     "give that as a rule to keep it"

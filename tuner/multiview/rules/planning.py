@@ -56,7 +56,7 @@ def plan_rules(
         return planned
 
     rule_set = RuleSet.of(rules, predictors)
-    observed = rule_set.rows(encoding, rule_set.attached(encoding, frames, data), data.values)
+    observed = rule_set.given_rows(encoding, rule_set.attached(encoding, frames, data))
     planned.rule_set = RuleSet(
         tuple(rule.learned_from(observed) for rule in rule_set.rules), rule_set.predictors
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -22,15 +23,15 @@ class Demand:
     noise: float = 0.0  # of an equation: the variance that rounding leaves between its sides
 
     def parts(self, rows: Rows) -> Iterator["Demand"]:
-        """Single comparisons. Of alternatives that all fail, a row takes the first that has a hole."""
+        """Single comparisons. Of alternatives that all fail, a row takes the nearest that has a hole."""
         if self.condition.operator == "and":
             for each in self.condition.operands:
                 yield from Demand(each, self.rows).parts(rows)
         elif self.condition.operator == "or":
-            waiting = self.rows & ~rows.holds(self.condition)
-            for each in self.condition.operands:
-                yield from Demand(each, waiting & rows.any_free(each)).parts(rows)
-                waiting = waiting & ~rows.any_free(each)
+            waiting, options = self.rows & ~rows.holds(self.condition), self.condition.operands
+            nearest = np.argmin([_distance(rows, each) for each in options], axis=0)
+            for place, each in enumerate(options):
+                yield from Demand(each, waiting & (nearest == place)).parts(rows)
         elif self.rows.any():
             yield self
 
@@ -65,6 +66,8 @@ class Projection:
         for _ in range(_MOST_SWEEPS):
             if not [demand for demand in numeric if self._step(demand, ranges)]:
                 break
+        for demand in numeric:
+            self._flip_labels(demand)
 
     def unmet(self) -> Array:
         """The rows in which some comparison of numbers fails."""
@@ -81,6 +84,9 @@ class Projection:
         """The limits, narrowed by each inequality between a lone column and something that is settled."""
         rows, ranges = self.rows, {index: limits.copy() for index, limits in self._limits.items()}
         for demand in self._comparisons():
+            own, other = demand.condition.operands[0], demand.condition.operands[-1]
+            if (demand.condition.operator, other.operator) == ("==", "constant") and own.value in ranges:
+                ranges[own.value][:, demand.rows] = other.value  # exactly, which a Newton step is not
             if (sign := demand.condition.operator) not in ("<", "<=", ">", ">="):
                 continue
             left, right = demand.condition.operands
@@ -110,6 +116,26 @@ class Projection:
                 variances[index] = np.minimum(variances[index], implied)
         return {index: np.sqrt(own) for index, own in variances.items()}
 
+    def _flip_labels(self, demand: Demand) -> None:
+        """Where numbers could not meet it, such as in a total of yes-or-no items. The least sure labels go first."""
+        rows = self.rows
+        labels = [k for k in demand.condition.columns if k in rows.chances and rows.chances[k].shape[1] == 2]
+        if not labels or not self._fails(demand).any():
+            return
+        ranks = np.argsort(
+            [np.abs(rows.chances[index][:, 0] - 0.5) for index in labels], axis=0, kind="stable"
+        )
+        for rank, (place, index) in product(ranks, enumerate(labels)):
+            if (chosen := (rank == place) & rows.is_free[index]).any() and (
+                chosen := chosen & self._fails(demand)
+            ).any():
+                chances, gap = rows.chances[index], np.abs(self._gap(demand.condition))
+                chances[chosen] = chances[chosen, ::-1]
+                chosen &= self._fails(demand) & (
+                    np.abs(self._gap(demand.condition)) >= gap
+                )  # no nearer, so back
+                chances[chosen] = chances[chosen, ::-1]
+
     def _restrict(self, demand: Demand) -> None:
         condition, index = demand.condition, demand.condition.columns[0]
         if index in self.rows.chances:
@@ -126,13 +152,9 @@ class Projection:
         """Of the gap, in each hole that can move; zero elsewhere."""
         slopes, gap = {}, self._gap(condition)
         for index in (index for index in condition.columns if index in self._variances):
-            numbers = self.rows.numbers[index]
-            step = _STEP * (np.abs(numbers) + np.sqrt(self._variances[index]))
-            self.rows.numbers[index] = numbers + step
-            slopes[index] = (
-                np.nan_to_num((self._gap(condition) - gap) / (step + 1e-300)) * self.rows.is_free[index]
-            )
-            self.rows.numbers[index] = numbers
+            step = _STEP * (np.abs(self.rows.numbers[index]) + np.sqrt(self._variances[index])) + 1e-300
+            with self.rows.moved(index, step):
+                slopes[index] = np.nan_to_num((self._gap(condition) - gap) / step) * self.rows.is_free[index]
         return slopes
 
     def _step(self, demand: Demand, ranges: dict[int, Array]) -> bool:
@@ -159,6 +181,13 @@ class Projection:
             )
             np.copyto(numbers, np.clip(moved, *ranges[index]), where=chosen & (direction != 0))
         return bool(chosen.any())
+
+
+def _distance(rows: Rows, condition: Node) -> Array:
+    """How far its holes must move for it to hold; infinite without any."""
+    is_numeric = condition.operator in _MIRRORED
+    gap = np.abs(np.subtract(*map(rows.number, condition.operands))) if is_numeric else 0.0
+    return np.where(rows.any_free(condition) & ~np.isnan(gap), gap, np.inf)
 
 
 def _divides(node: Node) -> bool:

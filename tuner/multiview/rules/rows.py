@@ -1,11 +1,13 @@
 """The columns that rules name, as arrays that the rules read and move."""
 
 import operator
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from functools import reduce
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
 from tuner.multiview.arrays import Array
 from tuner.multiview.columns.encoding import Encoding
@@ -59,7 +61,7 @@ class Rows:
             return
         self.left_blank[index] = ~data.applies_in(span.start)
         own = np.where(self.left_blank[index][:, None], np.nan, values[:, span].astype(np.float64))
-        self.is_hole[index] = ~data.observed[:, span.start] & ~np.isnan(own[:, 0])
+        self.is_hole[index] = ~data.exact[:, span.start] & ~np.isnan(own[:, 0])
         self.is_free[index] = self.is_hole[index].copy()
         if isinstance(column, Numeric):
             self.numbers[index] = own[:, 0]
@@ -98,6 +100,13 @@ class Rows:
         self.is_hole[index], self.is_free[index] = self.is_hole[index] & ~rows, self.is_free[index] & ~rows
         (self.chances if index in self.chances else self.numbers)[index][rows] = np.nan
 
+    @contextmanager
+    def moved(self, index: int, step: Array | float) -> Iterator[None]:
+        numbers = self.numbers[index]
+        self.numbers[index] = numbers + step
+        yield
+        self.numbers[index] = numbers
+
     def any_free(self, node: Node) -> Array:
         return reduce(
             np.logical_or, (self.is_free[index] for index in node.columns), np.zeros(self.n_samples, bool)
@@ -123,6 +132,24 @@ class Rows:
         with np.errstate(all="ignore"):
             result = _ARITHMETIC[node.operator](*map(self.number, node.operands))
         return np.where(np.isfinite(result), result, np.nan)
+
+    def chance(self, node: Node, variances: dict[int, Array]) -> Array:
+        """That a condition holds, roughly: as if holes were normal and independent."""
+        subject = node.operands[0].value
+        if node.operator in ("and", "or"):
+            parts = np.array([self.chance(each, variances) for each in node.operands])
+            return parts.prod(axis=0) if node.operator == "and" else 1 - (1 - parts).prod(axis=0)
+        if node.operator in ("among", "not among") and subject in self.chances:
+            allowed = self.levels_among(subject, node.value) == (node.operator == "among")
+            return np.nan_to_num(self.chances[subject] @ allowed)
+        if node.operator not in _COMPARISONS:
+            return self.holds(node).astype(float)
+        left, right = map(self.number, node.operands)
+        deviation = np.sqrt(sum(variances.get(index, 0) for index in node.columns) + 1e-300)
+        distance = np.clip((left - right) / deviation, -10, 10)
+        above, near = ndtr(distance), np.exp(-np.square(distance) / 2) / 2
+        chances = {"<": 1 - above, ">": above, "=": near, "!": 1 - near}[node.operator[0]]
+        return np.where(self.any_free(node), np.nan_to_num(chances), self.holds(node))
 
     def holds(self, node: Node) -> Array:
         subject: Any = node.operands[0].value

@@ -13,7 +13,7 @@ from tuner.multiview.rules.projection import Demand
 from tuner.multiview.rules.rows import Rows
 from tuner.multiview.rules.syntax import Node, parse
 
-_MOST_DECIMALS = 6
+_MOST_DECIMALS, _MOSTLY = 6, 0.9
 _YES = ("1", "true", "yes", "y", "t", "positive", "pos")
 
 
@@ -48,6 +48,10 @@ class Rule:
     def demands(self, rows: Rows) -> list[Demand]:
         return [Demand(self.condition, np.ones(rows.n_samples, bool))]
 
+    def demands_to_stay(self, rows: Rows) -> list[Demand]:
+        """Further ones, so that rounding does not undo what has been decided."""
+        return []
+
     def weigh(self, rows: Rows) -> None:
         """Changes the chances of labels, once."""
 
@@ -76,12 +80,13 @@ class Equation(Rule):
 
     def broken(self, rows: Rows) -> Array:
         """By more than the rounding of its members explains. Whole numbers must add up exactly."""
-        gaps, allowed = self._gaps(rows), 1e-6 * np.abs(rows.number(self.condition.operands[0])) + 1e-12
-        for index in (index for index in self.columns if index in rows.numbers and np.nansum(gaps % 1)):
-            numbers = rows.numbers[index]
-            rows.numbers[index] = numbers + last_digit(rows.typed[index].numbers) / 2
-            allowed = allowed + 1.1 * np.nan_to_num(np.abs(self._gaps(rows) - gaps))
-            rows.numbers[index] = numbers
+        gaps = self._gaps(rows)
+        allowed = 1e-6 * np.abs(rows.number(self.condition.operands[0])) + 1e-12
+        is_whole = gaps % 1 == 0
+        is_exact = is_whole & (is_whole.sum() >= _MOSTLY * np.isfinite(gaps).sum())
+        for index in (index for index in self.columns if index in rows.numbers):
+            with rows.moved(index, last_digit(rows.typed[index].numbers) / 2):
+                allowed = allowed + 1.1 * np.nan_to_num(np.abs(self._gaps(rows) - gaps)) * ~is_exact
         return np.abs(gaps) > allowed
 
     def demands(self, rows: Rows) -> list[Demand]:
@@ -198,10 +203,29 @@ class OnlyIf(Rule):
     def demands(self, rows: Rows) -> list[Demand]:
         return [Demand(self.condition, self._is_answered(rows))]
 
+    def demands_to_apply(self, rows: Rows, applies: Array) -> list[Demand]:
+        """In the rows that the data leaves open, the condition is to hold where it `applies`, and nowhere else."""
+        is_open = rows.any_free(self.condition) & ~self._is_answered(rows)
+        return [
+            Demand(self.condition, is_open & applies),
+            Demand(self.condition.negated(), is_open & ~applies),
+        ]
+
+    def demands_to_stay(self, rows: Rows) -> list[Demand]:
+        return self.demands_to_apply(rows, rows.holds(self.condition))
+
+    def is_on_one_label(self, rows: Rows) -> bool:
+        return self.condition.operator in ("among", "not among") and self.inputs[0] in rows.chances
+
+    def chances_to_apply(self, rows: Rows, variances: dict[int, Array]) -> Array:
+        """By Bayes' rule, given that all targets are blank."""
+        prior = rows.chance(self.condition, variances)
+        return prior * self.measure / (prior * self.measure + 1 - prior + 1e-300)
+
     def weigh(self, rows: Rows) -> None:
-        """Bayes' rule: blank targets speak for the labels under which they do not apply."""
+        """The same rule, for a label's own probabilities."""
         index, condition = self.inputs[0], self.condition
-        if condition.operator in ("among", "not among") and index in rows.chances:
+        if self.is_on_one_label(rows):
             applies = rows.levels_among(index, condition.value) == (condition.operator == "among")
             chosen = rows.is_free[index] & ~self._is_answered(rows)
             chances = rows.chances[index][chosen] * np.where(applies, self.measure, 1)

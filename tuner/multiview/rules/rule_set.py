@@ -1,6 +1,6 @@
 """A model's rules as one constraint, and as the last step before values are written."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
@@ -17,7 +17,7 @@ from tuner.multiview.columns.matrix import Data
 from tuner.multiview.columns.typed import Typed
 from tuner.multiview.rules.projection import Projection
 from tuner.multiview.rules.rows import Rows
-from tuner.multiview.rules.rule import OnlyIf, Rule, last_digit, read_rule
+from tuner.multiview.rules.rule import OnlyIf, Rule, read_rule
 from tuner.multiview.rules.syntax import Node
 from tuner.multiview.uncertainty.forecast import Forecast
 from tuner.views import Frames
@@ -61,6 +61,14 @@ class RuleSet:
     def tied_columns(self) -> set[int]:
         return {index for rule in self.rules for index in rule.tied_columns}
 
+    @cached_property
+    def derived(self) -> set[int]:
+        return {index for rule in self.rules if not isinstance(rule, OnlyIf) for index in rule.targets}
+
+    def given_rows(self, encoding: Encoding, data: Data) -> Rows:
+        """With a value only where the user gave an exact one."""
+        return self.rows(encoding, data, np.where(data.exact, data.values, np.nan))
+
     def attached(self, encoding: Encoding, frames: Frames, data: Data) -> Data:
         """`data` with the cells that the rules read, and with those that surely do not apply marked."""
         named = {index: encoding.columns[index] for index in self.columns}
@@ -97,14 +105,16 @@ class RuleSet:
                 forecast.deviations(Cells(everywhere[holes], columns[holes])) ** 2 + 1e-30
             )
         before = {index: rows.numbers[index].copy() for index in limits}
+        skips = [rule for rule in self.rules if isinstance(rule, OnlyIf) and not rule.is_on_one_label(rows)]
+        chances = {rule: rule.chances_to_apply(rows, variances) for rule in skips}
         for rule in self.rules:
             rule.weigh(rows)
-        projection = Projection(
-            rows, [each for rule in self.rules for each in rule.demands(rows)], limits, variances
-        )
-        projection.run()
+        demands = [each for rule in self.rules for each in rule.demands(rows)]
+        likeliest = [each for rule in skips for each in rule.demands_to_apply(rows, chances[rule] > 0.5)]
+        Projection(rows, demands + likeliest, limits, variances).run()
+        sure = Projection(rows, demands, limits, variances)
         applied = AppliedRules(
-            self, forecast, limits, variances, before, projection.ranges(), projection.deviations()
+            self, forecast, limits, variances, before, sure.ranges(), sure.deviations(), chances
         )
         for rule in self.rules:
             rule.settle(rows)
@@ -123,6 +133,7 @@ class AppliedRules:
     free_values: dict[int, Array]
     ranges: dict[int, Array]  # with them
     deviations: dict[int, Array]
+    chances: dict[OnlyIf, Array]  # that each row's blank targets apply
 
     def adjust_quantiles(self, cells: Cells, quantiles: Array, levels: Array) -> Array:
         for index, (low, high) in self.ranges.items():
@@ -133,87 +144,23 @@ class AppliedRules:
             narrowed = value + np.clip(quantiles[own] - self.free_values[index][rows, None], -reach, reach)
             is_narrowed = _CAUTION * deviation < np.sqrt(self.variances[index][rows, None])
             quantiles[own] = np.where(is_narrowed, narrowed, quantiles[own]).clip(
-                low[rows, None], high[rows, None]
+                np.minimum(low[rows, None], value), np.maximum(high[rows, None], value)
             )
         return quantiles
 
     def adjust_draw(self, values: Array, random: np.random.Generator) -> None:
-        """Only what needs chance. `finished` does the rest, after every other step of a draw."""
-        drawn, expected = self._rows(values), self._rows(self.forecast.values)
-        for rule in self.rule_set.rules:
+        """What needs chance. `Finishing` does the rest, after every other step of a draw."""
+        drawn, expected, rules = self.rows(values), self.rows(self.forecast.values), self.rule_set.rules
+        for rule in rules:
             rule.choose(drawn, expected, random)
+        demands = [each for rule in rules for each in rule.demands(drawn)]
+        for rule, chances in self.chances.items():
+            demands += rule.demands_to_apply(drawn, random.random(len(values)) < chances)
+        Projection(drawn, demands, self.limits, self.variances).run()
         drawn.write(values, self.forecast.unknown)
 
-    def finished(self, values: Array, rounded: Collection[int], fixed: Collection[int]) -> Rows:
-        """Values that meet the rules as they will be written: with one label a cell, and whole where `rounded`.
-
-        Columns are settled one at a time, and those that are still free take up what rounding moves.
-        """
-        rows, rules = self._rows(values), self.rule_set.rules
-        for rule in rules:
-            rule.choose(rows, rows, None)
-        for index in (index for index in rows.is_free if index in fixed):
-            rows.is_free[index][:] = False
-        decided = [index for rule in rules for index in rule.targets]
-        inputs = sorted(
-            (index for index in rows.is_free if index not in decided), key=lambda index: index not in rounded
-        )
-        for index in inputs + decided:
-            self.rule_set.leave_blank(rows)
-            demands = [each for rule in rules for each in rule.demands(rows)]
-            projection = Projection(rows, demands, self.limits, self.variances)
-            if rows.is_free[index].any():
-                projection.run()
-            for rule in (rule for rule in rules if index in rule.targets):
-                rule.settle(rows)
-            if index in self.limits and index in self._derived:
-                _nudge(rows, index, projection.ranges()[index])
-                if index in rounded and rows.numeric(index).domain.whole:
-                    np.rint(rows.numbers[index], out=rows.numbers[index], where=rows.is_hole[index])
-            elif index in self.limits and index in rounded:
-                _round(projection, index)
-            rows.is_free[index][:] = False
-        return rows
-
-    @cached_property
-    def _derived(self) -> set[int]:
-        return {
-            index for rule in self.rule_set.rules if not isinstance(rule, OnlyIf) for index in rule.targets
-        }
-
-    def _rows(self, values: Array) -> Rows:
+    def rows(self, values: Array) -> Rows:
         return self.rule_set.rows(self.forecast.encoding, self.forecast.data, values)
-
-
-def _nudge(rows: Rows, index: int, ranges: Array) -> None:
-    """Into its ranges, if rounding would do as much: a BMI of 29.97 is recorded as 30.0, and then counts as obese."""
-    numbers = rows.numbers[index]
-    within = np.clip(numbers, *ranges)
-    is_near = np.abs(within - numbers) <= last_digit(rows.typed[index].numbers) / 2
-    np.copyto(numbers, within, where=is_near & rows.is_hole[index])
-
-
-def _round(projection: Projection, index: int) -> None:
-    """To the nearer value that the column can hold, unless the rules can be met only with the other."""
-    rows, (low, high) = projection.rows, projection.ranges()[index]
-    numbers, domain, chosen = rows.numbers[index], rows.numeric(index).domain, rows.is_free[index].copy()
-    if domain.steps:
-        steps = np.array(domain.steps)
-        is_outside = (steps < low[:, None]) | (steps > high[:, None])
-        distances = np.abs(steps - numbers[:, None]) + 2 * np.ptp(steps) * is_outside
-        nearer, other = steps[np.argsort(distances, axis=1)[:, :2].T]
-    elif domain.whole:
-        nearer = np.rint(numbers)
-        nearer, other = np.clip([nearer, nearer + np.sign(numbers - nearer)], np.ceil(low), np.floor(high))
-    else:
-        return
-    rows.is_free[index][:] = False
-    for value in (nearer, other):
-        numbers[chosen] = value[chosen] + 0.0
-        projection.run()
-        if not (chosen := chosen & projection.unmet()).any():
-            return
-    numbers[chosen] = nearer[chosen] + 0.0
 
 
 def _tested_for_blanks(node: Node) -> list[int]:

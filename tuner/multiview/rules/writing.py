@@ -29,16 +29,21 @@ def rounded_columns(encoding: Encoding, frames: Frames | None, rounding: Roundin
     return {k for k, column in enumerate(encoding.columns) if isinstance(column, Numeric) and rounds(column)}
 
 
-def decode(
-    rows: Rows, frames: Frames, values: Array, unknown: Array, rounding: Rounding
-) -> dict[str, pd.DataFrame]:
-    """`rows` are finished, so no column's usual range may move them again."""
-    values, columns = values.copy(), list(rows.encoding.columns)
-    rows.write(values, unknown)
+def unbounded(rows: Rows) -> Encoding:
+    """For finished rows, which no column's usual range may move again."""
+    columns = list(rows.encoding.columns)
     for index in rows.numbers:
         if isinstance(column := columns[index], Numeric) and not column.levels:
             columns[index] = replace(column, domain=Domain(whole=column.domain.whole))
-    decoded = Encoding(columns).decode(frames, values, rounding)
+    return Encoding(columns)
+
+
+def decode(
+    rows: Rows, frames: Frames, values: Array, unknown: Array, rounding: Rounding
+) -> dict[str, pd.DataFrame]:
+    values, columns = values.copy(), rows.encoding.columns
+    rows.write(values, unknown)
+    decoded = unbounded(rows).decode(frames, values, rounding)
     for index, is_blank in rows.left_blank.items():
         column = columns[index]
         given, filled = (each[column.view].iloc[:, column.position] for each in (frames, decoded))

@@ -1,5 +1,6 @@
 """What a user should be warned of."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,10 @@ from tuner.views import Frames, samples_of
 _NAMES_SHOWN = 20
 
 
-def data_warnings(frames: Frames, encoding: Encoding, data: Data) -> list[str]:
+def data_warnings(frames: Frames, encoding: Encoding, data: Data, derived: Collection[int]) -> list[str]:
+    """`derived` are the places of the columns that a rule computes."""
     labels: dict[str, list[str]] = {}
-    for column in encoding.columns:
+    for column in (column for index, column in enumerate(encoding.columns) if index not in derived):
         # Only columns that are not modelled have cautions, and taking each of a wide table's out is slow.
         if not column.width and (caution := column.caution(frames[column.view].iloc[:, column.position])):
             labels.setdefault(caution, []).append(column.label)

@@ -16,6 +16,7 @@ from tuner.multiview.columns.labels import Labels
 from tuner.multiview.columns.matrix import Data
 from tuner.multiview.columns.numeric import Numeric
 from tuner.multiview.columns.tick import Tick
+from tuner.multiview.columns.unused import Unused
 from tuner.multiview.rules.binding import column_in_rule
 from tuner.multiview.rules.finding.deciders import STRAY_SHARE, Decider, Split, surprise
 from tuner.multiview.rules.finding.found import Found
@@ -108,7 +109,9 @@ class _Search:
     def deciders(self) -> list[Decider]:
         """Where not all can be tried, labels come before numbers, and small views before large ones."""
         columns, views, taken = self.encoding.columns, self.encoding.by_view, redcap_keys(self.encoding)
-        places = [k for k, each in enumerate(columns) if isinstance(each, Labels | Numeric | Key | Tick)]
+        places = [
+            k for k, each in enumerate(columns) if isinstance(each, Labels | Numeric | Key | Tick | Unused)
+        ]
         places.sort(key=lambda k: (isinstance(columns[k], Numeric), len(views[columns[k].view])))
         most = min(_MOST_STEPS // (len(self.answered) * len(self.targets)) + 1, _MOST_DECIDERS)
         deciders = (

@@ -1,4 +1,4 @@
-"""A fit's study, where the storage may hold an earlier release's, whose trials were scored on other cells."""
+"""A fit's study, where the storage may hold one whose trials were scored on other cells: an earlier release's, say."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -17,11 +17,14 @@ _MARKS: list[dict[str, int]] = [
 # In the fingerprint wherever the second release held out other cells, or gave them other values.
 REVISED = "the revised hold-out"
 
-# What a release may choose otherwise, or read otherwise from the same files.
-_OUR_CHOICES = (
-    *(_VERSION, REVISED, "the columns' scales", "weights for the holes", "the samples tuned on"),
-    *("the data of view", "the order of the views"),
-)
+SKIPPED = "the number of cells that do not apply"
+
+_OUR_CHOICES = (SKIPPED, REVISED, "the columns' scales", "weights for the holes", "the samples tuned on")
+_READ_OTHERWISE = (
+    _VERSION,
+    "the data of view",
+    "the order of the views",
+)  # by an earlier release, from the same files
 
 
 def run_or_succeed(task: Task, search: Search) -> tuple[str, Result]:
@@ -34,13 +37,18 @@ def run_or_succeed(task: Task, search: Search) -> tuple[str, Result]:
             with suppress(OtherTask):
                 return search.name, run_study(each, search)
         stored = error.fingerprint
-        if stored.get(_VERSION) == _MARKS[0][_VERSION] or not _is_same_request(stored, task.fingerprint):
+        is_earlier = stored.get(_VERSION) != _MARKS[0][_VERSION]
+        has_other_rules = stored.get(SKIPPED) != task.fingerprint.get(SKIPPED)  # as the notices advise
+        may_differ = _OUR_CHOICES + (_READ_OTHERWISE if is_earlier else ())
+        if not (is_earlier or has_other_rules) or not _is_same_request(
+            stored, present.fingerprint, may_differ
+        ):
             raise
     return run_or_succeed(task, replace(search, name=f"{search.name}-2"))
 
 
-def _is_same_request(stored: dict[str, Any], requested: dict[str, Any]) -> bool:
-    keys = [key for key in stored if not key.startswith(_OUR_CHOICES)]
+def _is_same_request(stored: dict[str, Any], requested: dict[str, Any], may_differ: tuple[str, ...]) -> bool:
+    keys = [key for key in stored if not key.startswith(may_differ)]
     return bool(keys) and all(_asked(key, stored[key]) == _asked(key, requested.get(key)) for key in keys)
 
 
