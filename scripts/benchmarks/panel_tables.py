@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -78,7 +79,7 @@ def load(name: str) -> pd.DataFrame:
     return table.sort_values(order).head(_MOST_ROWS).sample(frac=1, random_state=0).reset_index(drop=True)
 
 
-def keys(table: pd.DataFrame) -> dict[str, str]:
+def keys(table: pd.DataFrame) -> dict[str, Any]:
     """As the imputer's arguments."""
     return {key: key for key in ("group", "time") if key in table}
 

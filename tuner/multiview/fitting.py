@@ -59,7 +59,7 @@ def fit_views(frames: Frames, encoding: Encoding, settings: FitSettings) -> Fit:
     require_memory(data)
     if data.panel and not rows_are_related(data.panel, data.values):
         data = replace(data, panel=None)
-    spikes = data.panel and Spikes.learned_from(data, data.panel)
+    spikes = Spikes.learned_from(data, data.panel) if data.panel else None
     data = spikes.set_aside(data) if spikes else data
     plan = make_plan(data, settings)
     planned = plan_rules(frames, encoding, data, settings.rules, formulas=plan.extras)

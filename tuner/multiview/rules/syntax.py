@@ -101,7 +101,8 @@ def parse(text: str) -> Statement:
 
 def _tokens(text: str) -> tuple[list[str], dict[str, Node]]:
     """Words of Python, in which every name and constant is a placeholder; and what those stand for."""
-    words, leaves = [], {}
+    words: list[str] = []
+    leaves: dict[str, Node] = {}
     for token in _TOKEN.finditer(text):
         kind = str(token.lastgroup)
         word = token[kind]
