@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from tuner.results import Result
     from tuner.space import Choice, Float, Int, Space
     from tuner.trials import Trial
+    from tuner.workers.context import current_trial
 
 __all__ = [
     "AutoSampler",
@@ -36,6 +37,7 @@ __all__ = [
     "Space",
     "Study",
     "Trial",
+    "current_trial",
     "optimize",
     "pool",
 ]
@@ -55,6 +57,7 @@ _HOMES = {
     "estimators.search": ["SearchCV"],
     "results": ["Result"],
     "trials": ["Trial"],
+    "workers.context": ["current_trial"],
 }
 
 

@@ -1,6 +1,7 @@
 """`tuner show` and `tuner dashboard`."""
 
 import sys
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -34,7 +35,8 @@ def show(
 
         stream_frame(sys.stdout.buffer, trials_table(studies))
     else:
-        console.show(["\n\n".join("\n".join(study_lines(study)) for study in studies) or "No studies yet."])
+        texts = ("\n".join(study_lines(study, Path(place))) for study in studies)
+        console.show(["\n\n".join(texts) or "No studies yet."])
 
 
 def dashboard(

@@ -63,6 +63,9 @@ def tell(
             help='One for each objective, nan for a failure, or JSON such as {"value": 1}.',
         ),
     ],
+    step: Annotated[
+        int | None, Option(metavar="N", help="Store a value on the way, and leave the trial open.")
+    ] = None,
     name: flags.Name = "study",
     json: flags.Json = False,
 ) -> None:
@@ -82,7 +85,17 @@ def tell(
         raise InputError(f"{number!r} is neither a trial's number nor a point such as x=1,kind=a")
     load_studies(place, name)  # says what is missing
     study = Study(storage=_storage(place), name=name)
-    trial = study.tell(int(number), result) if number.isdecimal() else study.add(parse_point(number), result)
+    if step is None:
+        trial = (
+            study.tell(int(number), result) if number.isdecimal() else study.add(parse_point(number), result)
+        )
+    elif number.isdecimal():
+        study.report(
+            int(number), result[0] if isinstance(result, list) and len(result) == 1 else result, step
+        )
+        trial = study.result.trials[int(number)]
+    else:
+        raise InputError("--step needs the number of an asked trial")
     if json:
         show_json(trial_as_json(trial))
     else:

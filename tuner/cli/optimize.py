@@ -27,14 +27,31 @@ def optimize(
     start: Annotated[
         list[str] | None, Option(metavar="POINT", help="Try x=1,kind=a first. Repeatable.")
     ] = None,
+    old_value: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=VALUE", help="What a new parameter was in the stored trials. Repeatable."),
+    ] = None,
     start_from: flags.StartFrom = None,
-    jobs: flags.Jobs = 1,
+    metric: Annotated[
+        str | None,
+        Option(metavar="NAME", help="Read this from a command's lines: its curve, and last its value."),
+    ] = None,
+    template: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="A configuration file with placeholders; {config} is each trial's copy."),
+    ] = None,
+    gpus: Annotated[
+        str | None, Option(metavar="0,1", help="Give each worker one as CUDA_VISIBLE_DEVICES.")
+    ] = None,
+    jobs: Annotated[
+        int | None, Option(metavar="N", help="Worker processes; -1 for one a core. Default: 1, or one a GPU.")
+    ] = None,
     json: flags.Json = False,
 ) -> None:
     """Tune a Python function of one dict, or any command that prints its value last.
 
-    Without --param, the function takes a trial, as written for Optuna. With --pruner, a command may print
-    lines such as "step 3 loss 0.25", and be stopped.
+    Without --param, the function takes a trial, as written for Optuna. A command may also hold {trial},
+    {trial_dir} and {slot}. Its output is kept in DIR/trials/NUMBER.
 
     \b
     Example:
@@ -50,19 +67,38 @@ def optimize(
     space = parse_space(flags.named_values("--param", param)) if param else None
     directions = parse_directions(direction)
     storage = running["storage"] = running["storage"] or str(out / STUDY_FILE)
-    search = Search(optimizer, trials, jobs, **running)
-    target = external_objective(objective, space, len(directions), prunes=pruner not in (None, "none"))
+    devices = [] if gpus is None else [each.strip() for each in gpus.split(",")]
+    search = Search(
+        optimizer, trials, len(devices) or 1 if jobs is None else jobs, out=out, gpus=devices, **running
+    )
+    prunes = pruner not in (None, "none")
+    target = external_objective(objective, space, len(directions), prunes, metric, template)
     initial_designs = starting_at(space, [parse_point(text) for text in start or []])
+    old_values = {name: value for text in old_value or [] for name, value in parse_point(text).items()}
     check_writable(out)
     for key, parameter in (space or {}).items():
         say(f"{key}: {parameter}" + (f" if {parameter.when}" if parameter.when else ""))
     fingerprint = {"the objective": target.label}
     run_study(
-        Task(target, space, directions, initial_designs, fingerprint, pruner=pruner, start_from=start_from),
+        Task(
+            target,
+            space,
+            directions,
+            initial_designs,
+            fingerprint,
+            pruner=pruner,
+            start_from=start_from,
+            may_grow=True,
+            old_values=old_values,
+        ),
         search,
     )
     (study,) = load_studies(storage, search.name)
+    if prunes and not any(trial.intermediate_values for trial in study.result.trials):
+        say(
+            "warning: no trial reported a step, so none could be pruned; for a command, name its curve with --metric"
+        )
     if json:
         show_json(study.as_json(with_trials=False))
     else:
-        show(study_lines(study))
+        show(study_lines(study, out))

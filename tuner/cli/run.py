@@ -21,7 +21,7 @@ FORMAT_VERSION = 1
 # Options that are repeated on the command line are tables or arrays of tables in a file.
 _TABLES = {"space": "param", "views": "view", "starting_points": "start"}
 _PLURALS = {"rules": "rule"}  # either will do
-_MAY_BE_NUMBERS = ("header_line", "id_column", "na", "not_na")
+_MAY_BE_NUMBERS = ("header_line", "id_column", "na", "not_na", "gpus")
 _WRITTEN_AS: dict[type, list[type]] = {Path: [str], float: [int, float]}
 _WORDS = {
     int: "a whole number",
@@ -53,7 +53,9 @@ def run(
     options["out"] = out.absolute() if out else folder / options.get("out", f"{study.stem}-output")
     if "files" in options:
         options["files"] = [folder / path for path in options["files"]]
-    options |= {key: folder / options[key] for key in ("row_table", "column_table") if key in options}
+    options |= {
+        key: folder / options[key] for key in ("row_table", "column_table", "template") if key in options
+    }
     options |= {key: value for key, value in [("trials", trials), ("jobs", jobs)] if value is not None}
     with chdir(folder):
         command(**options, json=json)
@@ -85,7 +87,7 @@ def _read(study: Path) -> tuple[Callable[..., None], dict[str, Any]]:
     for key, value in table.items():
         if key not in keys:
             raise unknown("key", key, keys)
-        if key in ("direction", "entries") and isinstance(value, list):
+        if key in ("direction", "entries", "gpus", "metric") and isinstance(value, list):
             value = ",".join(map(str, value))
         options[(_TABLES | _PLURALS).get(key, key)] = (
             _repeated(key, value) if key in _TABLES else _typed(key, value, keys[key])

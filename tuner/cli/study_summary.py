@@ -1,16 +1,28 @@
 """A study as text."""
 
 from collections import Counter
+from pathlib import Path
 
 from tuner.cli.console import table
 from tuner.results import best_of, metrics_of
 from tuner.store.browsing import Study
+from tuner.store.folders import trial_folder
 from tuner.trials import Trial, failure_reason
 
 _MOST_ON_THE_FRONT = 12
 
 
-def study_lines(study: Study) -> list[str]:
+def study_lines(study: Study, out: Path | None = None) -> list[str]:
+    """`out` is the run's output folder, if it is known."""
+
+    def logs(trial: Trial) -> list[str]:
+        folder = out and trial_folder(out, study.name, trial.number)
+        return (
+            [f"  Logs of trial {trial.number}: {folder}"]
+            if folder and (folder / "stderr.log").exists()
+            else []
+        )
+
     trials = study.result.trials
     states = ", ".join(
         f"{count} {state}" for state, count in Counter(trial.state for trial in trials).items()
@@ -23,12 +35,18 @@ def study_lines(study: Study) -> list[str]:
         lines += [f"  {name} = {value!r}" for name, value in best.params.items()]
         if metrics := metrics_of(best):
             lines.append("With " + ", ".join(f"{name} = {_short(value)}" for name, value in metrics.items()))
+        lines += logs(best)
     elif front := study.result.best_trials:
         lines += _front_lines(front)
     elif any(trial.constraints for trial in trials):
         lines.append("No trial meets the constraints.")
     reasons = Counter(filter(None, map(failure_reason, trials)))
-    return lines + [f"Failed {count}×: {reason[:200]}" for reason, count in reasons.most_common(3)]
+    for reason, count in reasons.most_common(3):
+        lines += [
+            f"Failed {count}×: {reason[:200]}",
+            *logs(next(t for t in trials if failure_reason(t) == reason)),
+        ]
+    return lines
 
 
 def _front_lines(front: list[Trial]) -> list[str]:

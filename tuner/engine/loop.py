@@ -3,10 +3,12 @@
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 from tuner.engine.interrupts import Interrupts
 from tuner.engine.ledger import Ledger
+from tuner.engine.live import LiveTrials
 from tuner.errors import InputError, RunError
 from tuner.trials import Outcome, Request, State, Trial
 from tuner.workers import Pool
@@ -15,12 +17,14 @@ from tuner.workers.returned import fault_of, plain
 Callback = Callable[[Trial], object]
 Enough = Callable[[list[Trial]], bool]  # of the trials that the optimizer has been told
 
+UNLIMITED = 2**62  # trials
+
 _FAILURES_TO_GIVE_UP = 8  # alike, and no success yet: the objective is more likely broken than the points bad
 _POLL_SECONDS = 0.2  # between looks at the store, while other runs have trials open
 
 
 @dataclass(frozen=True)
-class Budget:
+class Allowance:
     n_trials: int
     timeout: float | None
     patience: int | None
@@ -40,13 +44,14 @@ class Loop:
         ledger: Ledger,
         pool: Pool,
         request: Callable[[Trial], Request],
-        budget: Budget,
+        budget: Allowance,
         callbacks: Sequence[Callback],
     ) -> None:
         self._ledger, self._store, self._proposer = ledger, ledger.store, ledger.proposer
         self._pool, self._request, self._budget, self._callbacks = pool, request, budget, callbacks
         self._untold: deque[int] = deque()  # our trials, in the order of their launch
-        self._running: set[int] = set()
+        self._running: dict[int, int] = {}  # each one's slot
+        self._live = LiveTrials(ledger.store)
         self._failures: list[Trial] = []
         self._faults: Counter[str] = Counter()
         self._mistake: str | None = None
@@ -54,7 +59,7 @@ class Loop:
 
     def run(self, reproducible: bool) -> None:
         self._deadline = None if self._budget.timeout is None else time.monotonic() + self._budget.timeout
-        with Interrupts() as self._interrupts, self._store, self._pool:
+        with Interrupts() as self._interrupts, self._store, self._live, self._pool:
             in_order = reproducible and self._pool.size > 1
             self._lag = 2 * self._pool.size - 1 if in_order else None
             try:
@@ -66,20 +71,26 @@ class Loop:
         if self._mistake:
             raise InputError(f"{self._mistake}. The run stopped, and every finished trial is kept.")
         if self._failures and not self._succeeded:
-            raise _all_failed(self._failures)
+            first = min(self._failures, key=lambda trial: (fault_of(trial) is None, trial.number))
+            raise _all_failed(first, len(self._failures), self._request(first).folder)
 
     def _work(self) -> None:
         while True:
             while len(self._running) < self._pool.size and (trial := self._next_trial()):
-                self._untold.append(trial.number)
-                self._running.add(trial.number)
-                self._pool.submit(trial.number, self._request(trial))
+                self._launch(trial)
             # Waiting for other runs gives everyone the whole result, and someone to take over if one dies.
             if not self._running and (self._stopped or self._hopeless or not self._others_may_finish()):
                 return
-            with self._interrupts.allowed():
+            with self._live.meanwhile(), self._interrupts.allowed():
                 self._pool.wait(_POLL_SECONDS if self._ledger.foreign else None)
             self._record(self._arrivals())
+
+    def _launch(self, trial: Trial) -> None:
+        slot = min(set(range(len(self._running) + 1)).difference(self._running.values()))
+        self._untold.append(trial.number)
+        self._running[trial.number] = slot
+        self._live.begin(trial)
+        self._pool.submit(trial.number, replace(self._request(trial), run=self._live.run, slot=slot))
 
     def _arrivals(self) -> list[tuple[int, Outcome]]:
         """A trial that a signal may have cut short stays unfinished, and so runs again."""
@@ -112,7 +123,7 @@ class Loop:
             due = [number for number in self._untold if number not in self._running]
         else:
             due = list(self._untold)[: -self._lag]
-        if self._running.intersection(due):
+        if self._running.keys() & set(due):
             return False
         for number in due:
             self._untold.remove(number)
@@ -139,12 +150,12 @@ class Loop:
         if outcome.mistake:
             self._mistake = self._mistake or f"trial {number}: {outcome.mistake}"
         self._stopped |= outcome.stop or outcome.mistake is not None
-        return self._store.finish(self._ledger.result(number, outcome))
+        return self._store.finish(self._ledger.result(number, self._live.end(number, outcome)))
 
     def _record(self, arrivals: list[tuple[int, Outcome]]) -> None:
         trials = [self._finish(number, outcome) for number, outcome in arrivals]
         for trial in trials:
-            self._running.remove(trial.number)
+            del self._running[trial.number]
             self._succeeded_here |= trial.state is not State.FAILED
             if not self._succeeded:
                 self._failures.append(trial)
@@ -154,9 +165,9 @@ class Loop:
                 self._stopped |= plain(callback(trial)) is True
 
 
-def _all_failed(failures: list[Trial]) -> RunError:
-    first = min(failures, key=lambda trial: (fault_of(trial) is None, trial.number))
+def _all_failed(first: Trial, count: int, folder: str | None) -> RunError:
+    logs = f", whose logs are in {folder}" if folder and Path(folder, "stderr.log").exists() else ""
     cause = first.details.get("traceback") or first.details.get("reason")
     return RunError(
-        f"no trial succeeded, after {len(failures)} failed. Trial {first.number}, at {first.params}:\n{cause}"
+        f"no trial succeeded, after {count} failed. Trial {first.number}, at {first.params}{logs}:\n{cause}"
     )

@@ -7,6 +7,7 @@ import threading
 import weakref
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from tuner import optimizers
@@ -19,9 +20,10 @@ from tuner.optimizers import Optimizer
 from tuner.results import Result, directions_of
 from tuner.space import Parameter, Params, Space
 from tuner.space.points import checked_point
-from tuner.store import Identity, open_store, stored_identity
+from tuner.store import Identity, address_of, open_store, stored_identity
+from tuner.store.memory import refuse_if_told
 from tuner.trials import IMPORTED, Outcome, Trial, ended
-from tuner.workers.returned import fault_of, outcome_of
+from tuner.workers.returned import fault_of, outcome_of, plain
 
 if TYPE_CHECKING:
     from optuna.samplers import BaseSampler
@@ -64,6 +66,7 @@ class Study:
         direction: str | Sequence[str] | None = None,
     ) -> None:
         Search(seed=seed, name=name)  # checks both
+        storage = address_of(storage)
         stored = stored_identity(storage, name)
         space = stored.space if space is None and stored else space
         if space is None:
@@ -78,7 +81,13 @@ class Study:
         seed = secrets.randbelow(2**31) if seed is None else int(seed)
         remembered = optimizer if isinstance(optimizer, str) else None
         self._identity = Identity(
-            name, self._space, directions, stored.fingerprint if stored else {}, seed, remembered
+            name,
+            self._space,
+            directions,
+            stored.fingerprint if stored else {},
+            seed,
+            remembered,
+            may_grow=True,
         )
         self._store, self._lock = open_store(storage, self._identity), threading.Lock()
         weakref.finalize(self, self._store.close)
@@ -91,7 +100,7 @@ class Study:
                 self._ledger.catch_up()
                 if trial := self._ledger.adopt() or self._ledger.begin([], math.inf):
                     self._ledger.hand_over(trial)
-                    return replace(trial, params=dict(trial.params))
+                    return replace(trial, params=dict(trial.params), intermediate_values={})
                 if self._ledger.is_exhausted:
                     raise RunError("every point of the space has been asked for")
 
@@ -106,15 +115,41 @@ class Study:
             InputError: If the trial is unknown, told already or being run by `optimize`, or the value is
                 malformed. Nothing is changed.
         """
-        number = whole_number("a trial's number", trial.number if isinstance(trial, Trial) else trial, 0)
         outcome = self._outcome(value)
         with self._lock:
-            self._store.refresh()
-            if number >= (count := len(self._store.trials)):
-                raise InputError(
-                    f"there is no trial {number}; the study has {count} trial(s), numbered from 0"
-                )
-            return self._store.tell(self._ledger.result(number, outcome))
+            return self._store.tell(self._ledger.result(self._stored(trial).number, outcome))
+
+    def report(self, trial: int | Trial, value: float, step: int) -> None:
+        """Store a value that an asked trial has reached on its way, which the dashboard draws at once.
+
+        Raises:
+            InputError: If the trial is unknown or not waiting to be told, or has reported that step.
+
+        Example:
+            >>> import tuner
+            >>> study = tuner.Study({"n": tuner.Int(0, 4)})
+            >>> study.report(trial := study.ask(), 0.5, step=1)
+            >>> study.tell(trial, 0.4).intermediate_values
+            {1: 0.5}
+        """
+        if not isinstance(plain(value), Real):
+            raise InputError(f"a step's value must be a number, not {value!r}")
+        with self._lock:
+            asked, step = self._stored(trial), whole_number("the step", step, 0)
+            refuse_if_told(asked)
+            if not self._store.has_no_owner(asked.number):
+                raise InputError(f"trial {asked.number} was not asked for: it is a run's, or waits for one")
+            if step in asked.intermediate_values:
+                raise InputError(f"trial {asked.number} has reported step {step} already")
+            asked.intermediate_values[step] = float(plain(value))
+            self._store.update(asked)
+
+    def _stored(self, trial: int | Trial) -> Trial:
+        number = whole_number("a trial's number", trial.number if isinstance(trial, Trial) else trial, 0)
+        self._store.refresh()
+        if number >= (count := len(self._store.trials)):
+            raise InputError(f"there is no trial {number}; the study has {count} trial(s), numbered from 0")
+        return self._store.trials[number]
 
     def add(self, params: Params, value: Any) -> Trial:
         """Add a known result, at a point that was not asked for. Raises InputError outside the space."""

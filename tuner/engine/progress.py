@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from tuner.engine.loop import Callback
+from tuner.engine.loop import UNLIMITED, Callback
 from tuner.results import best_of
 from tuner.runtime.progress import time_left
 from tuner.trials import IMPORTED, State, Trial
@@ -22,8 +22,9 @@ def progress_bar(name: str, trials: Sequence[Trial], total: int, directions: lis
     done = sum(trial.finished and IMPORTED not in trial.marks for trial in trials)
     failed = sum(trial.state is State.FAILED for trial in trials)
     best = best_of(trials, directions)
+    is_open_ended = total == UNLIMITED
     if done:
-        console.print(f"{name}: resuming with {done} of {total} trials done")
+        console.print(f"{name}: resuming with {done}{'' if is_open_ended else f' of {total}'} trials done")
 
     began, at_first = time.monotonic(), done
     without_best = "no value yet" if len(directions) == 1 else "several objectives"
@@ -31,7 +32,7 @@ def progress_bar(name: str, trials: Sequence[Trial], total: int, directions: lis
     def status() -> str:
         leader = f"best {best.value:.6g}" if best else without_best
         seconds = time.monotonic() - began
-        is_long = seconds > _LONG_SECONDS and at_first < done < total
+        is_long = seconds > _LONG_SECONDS and at_first < done < total < UNLIMITED
         left = f", {time_left(seconds, done - at_first, total - at_first)}" if is_long else ""
         return leader + (f", {failed} failed" if failed else "") + left
 
@@ -40,13 +41,13 @@ def progress_bar(name: str, trials: Sequence[Trial], total: int, directions: lis
         done, failed = done + 1, failed + (trial.state is State.FAILED)
         best = best_of([best or trial, trial], directions)
         bar.update(task, completed=done, status=status())
-        if not live and (done % max(total // 5, 10) == 0 or done == total):
-            console.print(f"{name}: {done}/{total} trials, {status()}")
+        if not live and (done % (20 if is_open_ended else max(total // 5, 10)) == 0 or done == total):
+            console.print(f"{name}: {done}{'' if is_open_ended else f'/{total}'} trials, {status()}")
 
     label, state = (
         TextColumn(text, markup=False) for text in ("{task.description}", "{task.fields[status]}")
     )
     columns = label, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), state
     with Progress(*columns, console=console, disable=not live or done >= total, redirect_stdout=False) as bar:
-        task = bar.add_task(name, total=total, completed=done, status=status())
+        task = bar.add_task(name, total=None if is_open_ended else total, completed=done, status=status())
         yield update

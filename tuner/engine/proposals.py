@@ -6,6 +6,7 @@ optimizer starts again, and is told every trial anew.
 
 import itertools
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -18,9 +19,9 @@ from tuner.optimizers import Optimizer
 from tuner.optimizers.informed import Informed
 from tuner.results import pareto_front
 from tuner.space import Parameter, Params, Space, as_choice
-from tuner.space.points import Key, all_points, checked_point, key_of, point_count, valid_part
+from tuner.space.points import Key, all_points, checked_part, checked_point, key_of, point_count, valid_part
 from tuner.space.ranges import hull
-from tuner.trials import FIXED, PROPOSAL, SEED, Constraints, State, Trial
+from tuner.trials import ENQUEUED, FIXED, PROPOSAL, SEED, Constraints, State, Trial
 
 InitialDesign = Callable[[list[Trial]], list[Params]]  # points to try next, given the trials so far
 
@@ -37,7 +38,9 @@ class Proposer:
         space: Space | None,
         directions: list[str],
         initial_designs: Sequence[InitialDesign],
+        keeps_to_optimizer: bool = False,
     ) -> None:
+        self._keeps_to_optimizer = keeps_to_optimizer
         self._optimizer, self._directions = optimizer, directions
         self._teacher = Teacher(optimizer, directions)
         self._declared, self._space = space, space
@@ -105,6 +108,8 @@ class Proposer:
             return
         self.note(trial)
         self.told.append(trial)
+        for point in trial.marks.get(ENQUEUED, ()):
+            self.enqueue(point)
         is_new = all(map(math.isfinite, trial.values or ())) and all(
             trial.values != each.values for each in self._front
         )
@@ -120,6 +125,14 @@ class Proposer:
                 self.ranges[name] = widened
         if not self._is_stale:
             self._teach(trial)
+
+    def enqueue(self, point: Params) -> None:
+        """It is tried next, unless it has been. The optimizer chooses the parameters that it leaves open."""
+        point = {name: as_choice(value) for name, value in point.items()}
+        try:
+            self._starts.append(point if self._declared is None else checked_part(self._declared, point))
+        except InputError as error:
+            warnings.warn(f"the enqueued point {point} is left out: {error}", stacklevel=1)
 
     def _teach(self, trial: Trial) -> None:
         if self._space and self._space.axes:
@@ -146,15 +159,24 @@ class Proposer:
         while self._starts or self._designs:
             if not self._starts:
                 self._starts = self._designs.pop(0)(self.told)
-            elif self._declared is None:
-                if _spelling(params := self._starts.pop(0)) not in self._fixed:
-                    return self._draft({}, {FIXED: params})
-            elif self._is_new(params := self._starts.pop(0)):
-                return self._draft(params)
+            elif draft := self._start_at(self._starts.pop(0), pending):
+                return draft
         if self._space is None or not self._space.axes:
             return self._draft(self._space.from_unit([]) if self._space else {})
         point = self._next_point(self._space, [self._whole(self._space, trial) for trial in pending])
         return None if point is None else self._draft(point)
+
+    def _start_at(self, params: Params, pending: Sequence[Trial]) -> Trial | None:
+        """None if it has been tried."""
+        if _spelling(params) in self._fixed:
+            return None
+        if (space := self._declared) is None:
+            return self._draft({}, {FIXED: params})
+        if self._in_space(Trial(-1, params)) is not None:
+            return self._draft(params) if self._is_new(params) else None
+        rest = self._next_point(space, [self._whole(space, trial) for trial in pending]) or {}
+        point = space.from_unit([0.5] * len(space.axes)) | rest | params
+        return self._draft(point, {FIXED: params}) if self._is_new(point) else None
 
     def _draft(self, point: Params, marks: Params | None = None) -> Trial:
         if self._declared is None:
@@ -162,7 +184,8 @@ class Proposer:
                 -1, {}, marks={PROPOSAL: point, SEED: int(self._random.integers(2**31)), **(marks or {})}
             )
         params = self._declared.active(point)
-        return Trial(-1, params, ranges=self._declared, marks={} if params == point else {PROPOSAL: point})
+        marks = (marks or {}) | ({} if params == point else {PROPOSAL: point})
+        return Trial(-1, params, ranges=self._declared, marks=marks)
 
     def _next_point(self, space: Space, pending: list[Params]) -> Params | None:
         repeats, allowed = 0, _GRID_REPEATS_ALLOWED if self._is_exhaustive else _REPEATS_ALLOWED
@@ -176,6 +199,8 @@ class Proposer:
             if self._replays_allowed:
                 self._replays_allowed -= 1
             elif (repeats := repeats + 1) > allowed:
+                if self._keeps_to_optimizer:  # the user's sampler may rule out the points nearby
+                    return point
                 nearby = self._new_point_near(space, space.from_unit([0.5] * len(space.axes)) | point)
                 # An undeclared space may hold more than has been seen of it, so its study goes on.
                 return point if nearby is None and self._declared is None else nearby

@@ -1,24 +1,29 @@
 """One run of a study: checks the request, then joins optimizer, workers and store."""
 
 import os
+import re
 import secrets
+import sys
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 from tuner import optimizers
 from tuner.engine import pruners
+from tuner.engine.callbacks import as_ours
 from tuner.engine.importing import Source, importable
 from tuner.engine.ledger import Ledger
-from tuner.engine.loop import Budget, Callback, Enough, Loop
+from tuner.engine.loop import Allowance, Callback, Enough, Loop
 from tuner.engine.proposals import InitialDesign, Proposer
 from tuner.errors import InputError, RunError, seconds, whole_number
 from tuner.optimizers import OptimizerLike
 from tuner.results import Direction, Result, directions_of
 from tuner.space import Params, Space
-from tuner.space.points import checked_point, point_count
+from tuner.space.points import checked_part, point_count
 from tuner.store import Identity, open_store
+from tuner.store.folders import trial_folder
 from tuner.trials import Objective, Request, State, Trial
 from tuner.workers import check_jobs, open_pool
 from tuner.workers.evaluation import Hosted
@@ -29,7 +34,7 @@ _LONGEST_NAME = 400  # within the 512 characters of Optuna's column
 
 def starting_at(space: Space | None, points: Sequence[Params]) -> list[InitialDesign]:
     try:
-        checked = [point if space is None else checked_point(space, point) for point in points]
+        checked = [point if space is None else checked_part(space, point) for point in points]
     except InputError as error:
         raise InputError(f"starting point: {error}") from None
     if not all(isinstance(point, Mapping) for point in checked):
@@ -39,7 +44,7 @@ def starting_at(space: Space | None, points: Sequence[Params]) -> list[InitialDe
 
 @dataclass(frozen=True)
 class Task:
-    """What to optimize. A stored study resumes only with the same space, direction and fingerprint."""
+    """What to optimize. `Identity` says what a stored study must share with it."""
 
     objective: Objective
     space: Space | None  # None if the objective draws its own parameters
@@ -49,9 +54,9 @@ class Task:
     default_trials: int = 100
     pruner: pruners.PrunerLike = None
     start_from: "Source | None" = None
-    is_enough: Enough | None = (
-        None  # may end the study before `default_trials`, but not before a budget that was given
-    )
+    may_grow: bool = False  # see `Identity`
+    old_values: Params = field(default_factory=dict)
+    is_enough: Enough | None = None  # may end it before `default_trials`, but not before a given number
 
 
 @dataclass(frozen=True)
@@ -71,6 +76,8 @@ class Search:
     progress: bool = False
     scheduler: str | None = None
     isolate: bool = False  # use a worker process even for one job
+    out: str | os.PathLike[str] | None = None
+    gpus: Sequence[int | str] = ()
 
     def __post_init__(self) -> None:
         if self.n_trials is not None:
@@ -88,34 +95,57 @@ class Search:
             )
         if not isinstance(self.callbacks, Sequence) or not all(map(callable, self.callbacks)):
             raise InputError("callbacks must be a list of functions")
+        is_a_list = isinstance(self.gpus, Sequence) and not isinstance(self.gpus, str)
+        if not is_a_list or not all(re.fullmatch(r"\d+|(GPU|MIG)-[\w/-]+", str(each)) for each in self.gpus):
+            raise InputError(
+                f"the GPUs must be a list of their numbers or UUIDs, such as 0,1, not {self.gpus!r}"
+            )
 
 
 def run_study(task: Task, search: Search) -> Result:
     directions = directions_of(task.direction)
-    objective = _hosted(task, search.name, directions)
-    proposer = Proposer(optimizers.resolve(search.optimizer), task.space, directions, task.initial_designs)
+    sampler = search.optimizer if task.space is None and _is_sampler(search.optimizer) else None
+    objective, optimizer = (
+        _hosted(task, search.name, directions, sampler),
+        optimizers.resolve(search.optimizer),
+    )
+    proposer = Proposer(
+        optimizer, task.space, directions, task.initial_designs, keeps_to_optimizer=bool(sampler)
+    )
     known = [] if task.start_from is None else importable(task.start_from, task.space, directions)
     n_trials = search.n_trials or task.default_trials
-    budget = Budget(
+    budget = Allowance(
         n_trials,
         seconds("the timeout", search.timeout),
         search.patience,
         None if search.n_trials else task.is_enough,
     )
     trial_timeout = seconds("the trial timeout", search.trial_timeout)
-    pool = open_pool(objective, search.n_jobs, trial_timeout, search.isolate, search.scheduler)
+    devices = [str(each) for each in search.gpus]
+    n_jobs = len(devices) if devices and search.n_jobs is None else search.n_jobs
+    pool = open_pool(objective, n_jobs, trial_timeout, search.isolate, search.scheduler, devices)
+    out = None if search.out is None else Path(search.out).absolute()  # an objective may change the directory
     seed = secrets.randbelow(2**31) if search.seed is None else int(search.seed)
-    identity = Identity(search.name, task.space, directions, task.fingerprint, seed)
+    identity = Identity(
+        search.name, task.space, directions, task.fingerprint, seed, None, task.may_grow, _old_values(task)
+    )
 
     def request(trial: Trial) -> Request:
-        if isinstance(objective, Hosted):
-            return Request(trial, len(directions), list(proposer.told), dict(proposer.ranges))
-        return Request(trial, len(directions))
+        plain = Request(
+            trial, len(directions), folder=out and str(trial_folder(out, search.name, trial.number))
+        )
+        is_hosted = isinstance(objective, Hosted)
+        return (
+            replace(plain, history=list(proposer.told), ranges=dict(proposer.ranges)) if is_hosted else plain
+        )
 
     with ExitStack() as stack:
         store = stack.enter_context(closing(open_store(search.storage, identity)))
         store.add(known)
-        callbacks = list(search.callbacks)
+        callbacks = [
+            as_ours(each, search.name, directions, store.trials, proposer.enqueue)
+            for each in search.callbacks
+        ]
         if search.progress:
             from tuner.engine.progress import progress_bar
 
@@ -133,7 +163,24 @@ def run_study(task: Task, search: Search) -> Result:
     return Result(list(store.trials), identity.direction)
 
 
-def _hosted(task: Task, name: str, directions: list[str]) -> Objective:
+def _old_values(task: Task) -> Params:
+    if not task.old_values:
+        return {}
+    try:
+        if task.space is None:
+            raise InputError("they need a declared space")
+        checked_part(task.space, task.old_values)
+        return {name: task.space[name].check(value) for name, value in task.old_values.items()}
+    except InputError as error:
+        raise InputError(f"old values: {error}") from None
+
+
+def _is_sampler(optimizer: object) -> bool:
+    samplers = sys.modules.get("optuna.samplers")  # importing it is slow, and without it there is none
+    return samplers is not None and isinstance(optimizer, samplers.BaseSampler)
+
+
+def _hosted(task: Task, name: str, directions: list[str], sampler: Any) -> Objective:
     if not callable(task.objective):
         raise InputError(f"the objective must be a function, not {task.objective!r}")
     if task.space is not None and not takes_a_trial_too(task.objective):
@@ -147,4 +194,4 @@ def _hosted(task: Task, name: str, directions: list[str]) -> Objective:
     from tuner.workers.hosting import WithTrial
 
     pruner = pruners.resolve(task.pruner or ("median" if task.space is None else "none"))
-    return WithTrial(task.objective, task.space is not None, pruner, name, directions)
+    return WithTrial(task.objective, task.space is not None, pruner, name, directions, sampler)

@@ -9,12 +9,12 @@ import optuna
 from optuna.trial import TrialState
 
 from tuner.optimizers.informed import Informed
-from tuner.optimizers.sampler_seeding import seed_unless_seeded
 from tuner.results import signs_of
 from tuner.space import Params, Space
 from tuner.space.points import Key, key_of, valid_part
 from tuner.trials import Constraints, State, Trial
 from tuner.trials.as_optuna import CONSTRAINTS_KEY, StoppableStudy, to_frozen, to_optuna
+from tuner.trials.seeding import seed_unless_seeded
 
 
 class OptunaAdapter(Informed):
@@ -22,6 +22,9 @@ class OptunaAdapter(Informed):
 
     def __init__(self, sampler: optuna.samplers.BaseSampler) -> None:
         self._sampler, self.takes_several = sampler, getattr(sampler, "takes_several", True)
+        self.exhaustive = isinstance(
+            sampler, optuna.samplers.GridSampler
+        )  # it repeats itself after a restart
 
     def start(self, space: Space, seed: int) -> None:
         self._space = space

@@ -5,7 +5,6 @@ from typing import Any
 
 from tuner.report import search_plots
 from tuner.results import Result, best_of, directions_of, metrics_of
-from tuner.results.importances import importances
 from tuner.store.browsing import Study
 from tuner.trials import State
 
@@ -42,7 +41,7 @@ def search_part(study: Study) -> dict[str, Any]:
             (f"values {first} and {second}", search_plots.front(result, front, first, second))
             for first, second in pairs[: _MOST_PLOTS if front else 0]
         ],
-        "importances": [importances(result, index) for index in range(len(directions))],
+        "importances": [_importances(result, index) for index in range(len(directions))],
         "slices": [
             (name, search_plots.against_parameter(result, name, getattr(ranges[name], "log", False)))
             for name in varied[: _MOST_PLOTS if best else 0]
@@ -53,3 +52,8 @@ def search_part(study: Study) -> dict[str, Any]:
 
 def _was_varied(name: str, result: Result) -> bool:
     return len({repr(trial.params.get(name)) for trial in result.trials}) > 1
+
+
+def _importances(result: Result, objective: int) -> dict[str, float]:
+    shares = result.importances(objective)
+    return shares if len(shares) > 1 else {}

@@ -7,7 +7,7 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from tuner.errors import InputError, RunError, unknown
-from tuner.trials import Trial, can_be_best, failure_reason
+from tuner.trials import STUDY_ATTRIBUTES, Trial, can_be_best, failure_reason
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,6 +55,10 @@ def pareto_front(trials: Iterable[Trial], direction: Direction) -> list[Trial]:
     return sorted((trial for _, trial in front), key=lambda trial: trial.number)
 
 
+def study_attributes(trials: Iterable[Trial]) -> dict[str, Any]:
+    return {key: value for trial in trials for key, value in trial.marks.get(STUDY_ATTRIBUTES, {}).items()}
+
+
 @dataclass(frozen=True)
 class Result:
     """A study's trials, those of earlier runs included, as `optimize` returns them.
@@ -98,6 +102,29 @@ class Result:
     def best_value(self) -> float:
         """The best trial's value. Raises RunError if there is no best trial."""
         return float(self.best_trial.value or 0)
+
+    @property
+    def user_attrs(self) -> dict[str, Any]:
+        """What objectives gave to `trial.study.set_user_attr`."""
+        return study_attributes(self.trials)
+
+    def importances(self, objective: int = 0) -> dict[str, float]:
+        """Each parameter's share in the variance of an objective over the whole space, the largest first.
+
+        They sum to one, and come from a Gaussian process that is fitted to the complete trials. With fewer than ten
+        of those, or no two values, the dict is empty.
+
+        Example:
+            >>> import tuner
+            >>> space = {"small": tuner.Float(0, 1), "big": tuner.Float(0, 1)}
+            >>> list(tuner.optimize(lambda p: 9 * p["big"] + p["small"], space, n_trials=20, seed=0).importances())
+            ['big', 'small']
+        """
+        from tuner.results.importances import importances
+
+        if objective not in range(len(directions_of(self.direction))):
+            raise InputError(f"the study has no objective {objective!r}; they are numbered from 0")
+        return importances(self.trials, objective)
 
     def to_dataframe(self) -> "pd.DataFrame":
         """A row per trial: number, value, state, seconds, the reason for a failure, and each parameter.

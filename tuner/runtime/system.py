@@ -91,10 +91,14 @@ def kill_family(leader: psutil.Process, known: Iterable[psutil.Process] = ()) ->
     family = offspring(leader).union(known)
     _each(psutil.Process.kill, [leader])
     _each(psutil.Process.terminate, family)
-    deadline = time.monotonic() + _CLEAN_UP_SECONDS
-    while any(map(_lives, family)) and time.monotonic() < deadline:
-        time.sleep(0.01)
+    await_ends(family, _CLEAN_UP_SECONDS)
     _each(psutil.Process.kill, family | offspring(leader))
+
+
+def await_ends(processes: Iterable[psutil.Process], seconds: float) -> None:
+    deadline = time.monotonic() + seconds
+    while any(map(_lives, processes)) and time.monotonic() < deadline:
+        time.sleep(0.01)
 
 
 def _each(action: Callable[[psutil.Process], None], processes: Iterable[psutil.Process]) -> None:

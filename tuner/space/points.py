@@ -46,6 +46,16 @@ def checked_point(space: Space, params: Mapping[str, Any]) -> Params:
     return point
 
 
+def checked_part(space: Space, params: Mapping[str, Any]) -> Params:
+    """The same for a point that may leave parameters open."""
+    if not isinstance(params, Mapping):
+        raise InputError(f"a point is a dict of parameters, not {params!r}")
+    rest = {name: parameter.from_unit(0.5) for name, parameter in space.items()}
+    whole = checked_point(space, rest | dict(params))
+    is_whole = all(name in params or name not in space.axes for name in whole)
+    return whole if is_whole else {name: space[name].check(value) for name, value in params.items()}
+
+
 def valid_part(space: Space, params: Mapping[str, Any]) -> Params:
     """Those of the parameters that lie in their ranges."""
     valid = {}

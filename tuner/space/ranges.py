@@ -1,5 +1,6 @@
 """Ranges as JSON, in the keys that a study file uses, and the range that holds two others."""
 
+import math
 import re
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -64,6 +65,25 @@ def hull(name: str, known: Parameter, new: Parameter) -> Parameter:
     )
     step: dict[str, Any] = {"step": known.step} if on_one_grid else {}
     return type(known)(low, high, known.log, **step)
+
+
+def contains(wide: Parameter, narrow: Parameter) -> bool:
+    """Whether every value of `narrow` is one of `wide`, under the same condition."""
+    if type(wide) is not type(narrow) or describe({"": wide})[""].get("when") != describe({"": narrow})[
+        ""
+    ].get("when"):
+        return False
+    if narrow.size == math.inf and wide.size < math.inf:
+        return False
+    # A grid is inside another if its ends and its first step are.
+    count = int(narrow.size) if isinstance(narrow, Choice) else int(min(narrow.size, 2))
+    inner = [narrow.nth(index) for index in range(count)] if narrow.size < math.inf else []
+    try:
+        for value in [narrow.from_unit(0), narrow.from_unit(1), *inner]:
+            wide.check(value)
+    except InputError:
+        return False
+    return True
 
 
 def labels_of(options: Iterable[Any]) -> list[ChoiceValue]:

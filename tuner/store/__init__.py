@@ -2,11 +2,23 @@
 
 import os
 
+from tuner.errors import InputError
 from tuner.store.base import BaseStorage
 from tuner.store.identity import Identity
 from tuner.store.memory import InMemoryStorage
 
-__all__ = ["BaseStorage", "Identity", "open_store", "stored_identity"]
+__all__ = ["BaseStorage", "Identity", "address_of", "open_store", "stored_identity"]
+
+
+def address_of(storage: object) -> str | os.PathLike[str] | None:
+    """Of a storage as the user gives it, which may be Optuna's object."""
+    address = getattr(storage, "url", storage)
+    if address is not None and not isinstance(address, str | os.PathLike):
+        raise InputError(
+            f"a storage is a file, a URL or Optuna's RDBStorage, not {type(storage).__name__}; "
+            "to keep the trials in memory, leave it out"
+        )
+    return address
 
 
 def open_store(storage: str | os.PathLike[str] | None, identity: Identity) -> BaseStorage:

@@ -42,8 +42,11 @@ class Anchor:
 def anchor_study(database: Database, writer: Writer, identity: Identity) -> Anchor:
     """Find the study, or make it."""
     stored = read_studies(database).get(identity.name)
-    if stored:
-        identity.check_resumes(stored.attributes, stored.direction, database.label)
+    if stored and (changed := identity.resumed(stored.attributes, stored.direction, database.label)):
+        writer.set_study_attributes(stored.id, changed)
+        for trial_id, trial in read_trials(database, stored.id).items():
+            if completed := identity.completed(trial):
+                writer.update(trial_id, completed)
     writer.remove_orphans()
     study = (
         stored.id if stored else writer.add_study(identity.name, identity.directions, identity.attributes())

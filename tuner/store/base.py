@@ -41,6 +41,10 @@ class BaseStorage(ABC):
         """Add a running trial, unless another run has just taken this point or the last of the budget."""
 
     @abstractmethod
+    def update(self, running: Trial) -> None:
+        """Store the parameters and steps so far of a trial that is this run's, or has no owner."""
+
+    @abstractmethod
     def finish(self, result: Trial) -> Trial:
         """Finish a trial that this run began or adopted."""
 

@@ -11,6 +11,7 @@ from tuner.trials import State, Trial
 
 def ready_to_run(identity: Identity, trial: Trial) -> Trial:
     """Parameters left open are drawn at random, and unknown ones ignored. Raises InputError outside the space."""
+    trial = replace(trial, intermediate_values={})  # it starts again
     if (space := identity.space) is None:
         return replace(trial, params={}, ranges={}, state=State.RUNNING)
     drawn = space.from_unit(np.random.default_rng([identity.seed, trial.number]).random(len(space.axes)))

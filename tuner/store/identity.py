@@ -2,13 +2,14 @@
 
 import json
 import platform
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from typing import Any
 
 from tuner.errors import InputError
-from tuner.space import Choice, Space
-from tuner.space.ranges import describe, from_table
+from tuner.space import Choice, Params, Space
+from tuner.space.ranges import contains, describe, from_table
+from tuner.trials import Trial
 
 FORMAT_VERSION = 2
 TOKEN_KEY = "tuner:token"  # optional in the format: a run adds it to a study that has none
@@ -33,6 +34,9 @@ class Identity:
     fingerprint: dict[str, Any]
     seed: int
     optimizer: str | None = None  # for the next ask, which may come from another process
+    # Whether it may go on from a narrower space, or from a study of plain Optuna's.
+    may_grow: bool = False
+    old_values: Params = field(default_factory=dict)  # of new parameters, in the trials from before them
 
     @classmethod
     def stored(cls, name: str, directions: list[str], attributes: dict[str, Any]) -> "Identity":
@@ -72,20 +76,70 @@ class Identity:
             "fingerprint": self.fingerprint,
         }
 
-    def check_resumes(self, attributes: dict[str, Any], direction: str, where: str) -> None:
+    def resumed(self, attributes: dict[str, Any], direction: str, where: str) -> dict[str, Any]:
+        """The attributes that the stored study must be given first. Raises InputError if it is another task."""
+        own, changes = (
+            self.attributes(),
+            _changes({"the direction": direction}, {"the direction": ", ".join(self.directions)}),
+        )
+        if self.may_grow and not attributes.keys() & {"format_version", "space", "fingerprint"}:
+            self._refuse(changes, where, {})
+            return {key: value for key, value in own.items() if key not in attributes}
         check_format(self.name, attributes, where)
-        changes = _changes({"the direction": direction}, {"the direction": ", ".join(self.directions)})
-        changes += _changes(attributes["fingerprint"], self.fingerprint)
+        stored, added = attributes["space"], self.old_values.keys() - attributes["space"].keys()
+        if not added:  # a command has to change for a new parameter
+            changes += _changes(attributes["fingerprint"], self.fingerprint)
+        grown = {
+            name: own["space"][name]
+            for name, parameter in (self.space or {}).items()
+            if self.may_grow
+            and stored
+            and (name in added or (name in stored and contains(parameter, from_table(stored[name]))))
+        }
         # Ranges that come from the data change with it; naming them would only bury the cause.
         changes = changes or _changes(
-            attributes["space"], describe(self.space or {}), "the space's parameter {!r}"
+            stored | json.loads(json.dumps(grown)), own["space"], "the space's parameter {!r}"
+        )
+        self._refuse(changes, where, attributes["fingerprint"])
+        if not _changes(stored, own["space"]):
+            return {}
+        version = max(own["format_version"], attributes["format_version"])
+        return {"space": own["space"], "fingerprint": self.fingerprint, "format_version": version}
+
+    def completed(self, trial: Trial) -> Trial | None:
+        """An earlier trial with the old values of the parameters that it lacks; None if it lacks none."""
+        space, missing = self.space, self.old_values.keys() - trial.params.keys()
+        if not space or not trial.params or not missing:
+            return None
+        active = space.active(self.old_values | trial.params)
+        params = {name: self.old_values[name] for name in missing if name in active}
+        return replace(
+            trial,
+            params=trial.params | params,
+            ranges={**trial.ranges, **{name: space[name] for name in params}},
+        )
+
+    def _refuse(self, changes: list[str], where: str, fingerprint: dict[str, Any]) -> None:
+        is_added = self.may_grow and any(
+            "parameter" in each and each.endswith("was added") for each in changes
+        )
+        advice = (
+            "Give a new parameter's value in the earlier trials, as old_values= or --old-value. " * is_added
         )
         if changes:
             raise OtherTask(
-                f"{where}: cannot resume study {self.name!r}: {'; '.join(changes[:4])}. "
+                f"{where}: cannot resume study {self.name!r}: {'; '.join(changes[:4])}. {advice}"
                 "To start afresh, use another output folder, storage or study name.",
-                attributes["fingerprint"],
+                fingerprint,
             )
+
+
+def users_attributes(attributes: dict[str, Any]) -> dict[str, Any]:
+    """Under keys that are not ours."""
+    return {
+        f"user:{key}" if key in (*OWN_ATTRIBUTES, TOKEN_KEY) else key: each
+        for key, each in attributes.items()
+    }
 
 
 def is_ours(attributes: dict[str, Any]) -> bool:

@@ -28,7 +28,7 @@ class InMemoryStorage(BaseStorage):
         pass
 
     def has_no_owner(self, number: int) -> bool:
-        return False
+        return True  # only a `Study` can leave a trial open here
 
     def adopt(self, number: int) -> Trial | None:
         return None
@@ -41,6 +41,9 @@ class InMemoryStorage(BaseStorage):
         """Run a trial that has its number already, and time it from now."""
         self._began[trial.number], self.trials[trial.number] = time.monotonic(), trial
         return trial
+
+    def update(self, running: Trial) -> None:
+        pass  # nobody else can look
 
     def finish(self, result: Trial) -> Trial:
         self.trials[result.number] = replace(

@@ -2,6 +2,7 @@
 
 import json
 import math
+import sys
 from collections import defaultdict
 from dataclasses import dataclass
 from datetime import datetime
@@ -16,6 +17,7 @@ from tuner.trials import FIXED, Constraints, State, Trial
 OWNER_KEY = "tuner:owner"
 CHOICES_KEY = "tuner:choices"  # by parameter: its choices, if Optuna's table has texts for their tuples
 CONSTRAINTS_KEY = "constraints"  # Optuna's: a list under this key, or one value under each "constraints:NAME"
+UNKNOWN_CONSTRAINT = sys.float_info.max  # in place of NaN or null, which Optuna takes for met
 STATES = {
     "COMPLETE": State.COMPLETE,
     "FAIL": State.FAILED,
@@ -134,7 +136,8 @@ def read_trials(
 def _constraints(attributes: dict[str, Any]) -> Constraints:
     listed = attributes.get(CONSTRAINTS_KEY, [])
     named = [value for key, value in sorted(attributes.items()) if key.startswith(f"{CONSTRAINTS_KEY}:")]
-    return (*([math.nan] if listed is None else listed), *named)
+    listed = [UNKNOWN_CONSTRAINT] if listed is None else listed
+    return tuple(math.nan if each == UNKNOWN_CONSTRAINT else each for each in (*listed, *named))
 
 
 @lru_cache(maxsize=1024)

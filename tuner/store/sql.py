@@ -11,12 +11,12 @@ from tuner.errors import InputError, RunError
 from tuner.store.anchor import StudyGoneError, anchor_study, save_into_renamed
 from tuner.store.base import BaseStorage
 from tuner.store.enqueued import ready_to_run
-from tuner.store.identity import Identity
+from tuner.store.identity import Identity, users_attributes
 from tuner.store.memory import InMemoryStorage, refuse_if_told
 from tuner.store.opening import open_database
 from tuner.store.reading import read_state_and_owner, read_trials
 from tuner.store.writing import Writer
-from tuner.trials import Constraints, State, Trial
+from tuner.trials import STUDY_ATTRIBUTES, Constraints, State, Trial
 
 T = TypeVar("T")
 
@@ -183,6 +183,13 @@ class SqlStorage(BaseStorage):
         self.refresh()
         return new
 
+    def update(self, running: Trial) -> None:
+        def write() -> None:
+            if self._state_and_owner(running.number, lock=True) == (State.RUNNING, self._owner):
+                self._writer.update(self._ids[running.number], running)
+
+        self._in_study(write, write=True)
+
     def finish(self, result: Trial) -> Trial:
         result, number = self._cache.finish(result), result.number
         trial_id = self._ids[number]
@@ -202,6 +209,9 @@ class SqlStorage(BaseStorage):
                 if self.trials[number].finished:
                     return
             self._writer.finish(trial_id, result)
+            self._writer.set_study_attributes(
+                self._study.id, users_attributes(result.marks.get(STUDY_ATTRIBUTES, {}))
+            )
             self.trials[number] = result
 
         with suppress(StudyGoneError):  # raised by the next refresh, once all that has arrived is in hand

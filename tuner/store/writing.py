@@ -15,7 +15,7 @@ from optuna.distributions import distribution_to_json
 from tuner.space import Choice
 from tuner.space.ranges import labels_of
 from tuner.store.database import Database
-from tuner.store.reading import CHOICES_KEY, CONSTRAINTS_KEY, OWNER_KEY, STATES
+from tuner.store.reading import CHOICES_KEY, CONSTRAINTS_KEY, OWNER_KEY, STATES, UNKNOWN_CONSTRAINT
 from tuner.trials import Constraints, Trial
 from tuner.trials.as_optuna import to_optuna
 from tuner.trials.storable import storable
@@ -82,6 +82,8 @@ class Writer:
             now=_now(),
             trial=trial,
         )
+        for table in ("trial_params", "trial_intermediate_values"):  # what its earlier attempt had got to
+            self._run(f"DELETE FROM {table} WHERE trial_id = :trial", trial=trial)
         self._disown(trial)
         self._begin(trial, draft, owner)
 
@@ -105,6 +107,15 @@ class Writer:
             )
             self._disown(trial)
 
+    def update(self, trial: int, result: Trial) -> None:
+        if result.intermediate_values:
+            self._run(
+                "INSERT INTO trial_intermediate_values (trial_id, step, intermediate_value, intermediate_value_type) "
+                "VALUES (:trial, :key, :value, :kind) ON CONFLICT (trial_id, step) DO NOTHING",
+                [_number(trial, *each) for each in result.intermediate_values.items()],
+            )
+        self._set_params(trial, result)
+
     def finish(self, trial: int, result: Trial) -> None:
         self._run(
             "UPDATE trials SET state = :state, datetime_complete = :now WHERE trial_id = :trial",
@@ -119,13 +130,7 @@ class Writer:
                 "ON CONFLICT (trial_id, objective) DO UPDATE SET value = excluded.value",
                 [_number(trial, *each) for each in enumerate(result.values)],
             )
-        if result.intermediate_values:
-            self._run(
-                "INSERT INTO trial_intermediate_values (trial_id, step, intermediate_value, intermediate_value_type) "
-                "VALUES (:trial, :key, :value, :kind) ON CONFLICT (trial_id, step) DO NOTHING",
-                [_number(trial, *each) for each in result.intermediate_values.items()],
-            )
-        self._set_params(trial, result)
+        self.update(trial, result)
         self._set_attributes("trial_user_attributes", "trial_id", trial, result.details)
         self._set_system_attributes(trial, result.marks)
         # Named constraints come last, and are stored among the marks.
@@ -134,10 +139,10 @@ class Writer:
         self._disown(trial)
 
     def set_constraints(self, trial: int, constraints: Constraints) -> None:
-        """As Optuna stores a sampler's: a list, or null if they could not be computed."""
+        """As Optuna stores a sampler's."""
         if constraints:
-            unknown = any(map(math.isnan, constraints))
-            self._set_system_attributes(trial, {CONSTRAINTS_KEY: None if unknown else constraints})
+            listed = [UNKNOWN_CONSTRAINT if math.isnan(each) else each for each in constraints]
+            self._set_system_attributes(trial, {CONSTRAINTS_KEY: listed})
 
     def _set_params(self, trial: int, drawn: Trial) -> None:
         rows, real_choices = [], {}

@@ -1,10 +1,12 @@
 """Trials: what a worker is asked, what it answers, and the same in Optuna's types."""
 
 from tuner.trials.trial import (
+    ENQUEUED,
     FIXED,
     IMPORTED,
     PROPOSAL,
     SEED,
+    STUDY_ATTRIBUTES,
     Constraints,
     Objective,
     Outcome,
@@ -17,10 +19,12 @@ from tuner.trials.trial import (
 )
 
 __all__ = [
+    "ENQUEUED",
     "FIXED",
     "IMPORTED",
     "PROPOSAL",
     "SEED",
+    "STUDY_ATTRIBUTES",
     "Constraints",
     "Objective",
     "Outcome",

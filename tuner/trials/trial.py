@@ -14,6 +14,8 @@ Objective = Callable[..., Any]
 PROPOSAL = "tuner:proposal"  # the optimizer's whole point, if the trial may use only part of it
 SEED = "tuner:seed"  # for parameters that no earlier trial had
 IMPORTED = "tuner:imported"  # a known result, which costs none of the budget
+ENQUEUED = "tuner:enqueued"  # the points that the objective asked its study to try
+STUDY_ATTRIBUTES = "tuner:study_attributes"  # those that the objective gave its study
 FIXED = "fixed_params"  # Optuna's own, for a point that the user asked for
 
 
@@ -113,7 +115,7 @@ def ended(trial: Trial, outcome: Outcome) -> Trial:
         state=outcome.state,
         details=trial.details | outcome.details,
         constraints=outcome.constraints,
-        intermediate_values=outcome.intermediate_values,
+        intermediate_values=trial.intermediate_values | outcome.intermediate_values,
         ranges={**trial.ranges, **outcome.ranges},
         marks=trial.marks | outcome.marks,
     )
@@ -136,6 +138,9 @@ class Request:
 
     trial: Trial
     n_objectives: int = 1
+    run: str = ""  # whom its events are for
+    slot: int = 0
+    folder: str | None = None
     # For an objective that takes a trial: what the optimizer knew when it chose this one.
     history: Sequence[Trial] = ()
     ranges: Mapping[str, Parameter] = field(default_factory=dict)

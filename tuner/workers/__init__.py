@@ -1,5 +1,6 @@
 """Where trials run. Workers only evaluate: they know nothing of the optimizer or the store."""
 
+from collections.abc import Sequence
 from numbers import Integral
 from typing import Any, Protocol
 
@@ -46,13 +47,18 @@ def open_pool(
     trial_timeout: float | None,
     isolate: bool,
     scheduler: str | None,
+    devices: Sequence[str] = (),
 ) -> Pool:
-    needs_process = trial_timeout is not None or isolate
+    needs_process = trial_timeout is not None or isolate or bool(devices)
     if n_jobs == 1 and not needs_process and scheduler is None:
         return InlinePool(objective)
     from tuner.workers import config, pools
 
     chosen = config.Config.of(n_jobs, needs_process)
+    if devices and (scheduler is not None or chosen.backend is not None):
+        raise InputError(
+            "devices are handed to our own workers only; a cluster's or joblib's must bring their own"
+        )
     if scheduler is not None or chosen.is_dask:
         require("distributed", "a Dask scheduler", extra="dask")
         from tuner.workers.cluster import ClusterPool
@@ -69,5 +75,5 @@ def open_pool(
     if size == 1 and not needs_process:
         return InlinePool(objective)
     if chosen.backend is None or size == 1:
-        return pools.isolated_pool(objective, size, trial_timeout)
+        return pools.isolated_pool(objective, size, trial_timeout, devices)
     return pools.pool_on(chosen.backend, objective, size)

@@ -1,6 +1,6 @@
 """Our joblib backend: a crash or a timeout ends one task, and the others go on."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
@@ -14,9 +14,11 @@ class IsolatedBackend(ParallelBackendBase):
 
     supports_retrieve_callback = True
 
-    def __init__(self, setup: Callable[[], None], timeout: float | None, threads: int) -> None:
+    def __init__(
+        self, setup: Callable[[], None], timeout: float | None, threads: int, devices: Sequence[str]
+    ) -> None:
         super().__init__(nesting_level=0)
-        self._settings = setup, timeout, threads
+        self._settings = setup, timeout, threads, devices
 
     def effective_n_jobs(self, n_jobs: int) -> int:
         return n_jobs

@@ -3,15 +3,15 @@
 import hashlib
 import json
 import os
+import queue
 import re
 import shlex
 import shutil
 import subprocess
-import tempfile
 from contextlib import suppress
 from difflib import get_close_matches
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any
 
 import psutil
 
@@ -19,69 +19,104 @@ from tuner.errors import InputError, unknown
 from tuner.runtime import system
 from tuner.space import Params, Space
 from tuner.trials import Outcome, State
+from tuner.workers.context import current_trial
+from tuner.workers.curves import Curve
 from tuner.workers.exits import await_own_signal, describe_exit
+from tuner.workers.logs import Log
+from tuner.workers.templates import PLACEHOLDER, Template, as_text
 
 if TYPE_CHECKING:
     import optuna
 
-_PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
-_STEP = re.compile(rb"\s*step[\s=:]+(\d+)[\s,;:](?:.*[\s=:])?(\S+)\s*", re.IGNORECASE)
-_TAIL_BYTES = 4000
+# Each is a placeholder, unless a parameter has its name, and an environment variable.
+_VARIABLES = {
+    "trial": "TUNER_TRIAL",
+    "trial_dir": "TUNER_TRIAL_DIR",
+    "slot": "TUNER_SLOT",
+    "config": "TUNER_CONFIG",
+}
 _POLL_SECONDS = 0.02
+_GRACE_SECONDS = 5  # between SIGTERM and SIGKILL, in which a pruned program may save its state
 
 
 class Command:
     """Values replace `{name}` inside single arguments. No shell is involved, so they are never code."""
 
-    def __init__(self, arguments: list[str], space: Space, n_objectives: int, reports_steps: bool) -> None:
-        used = {name for argument in arguments for name in _PLACEHOLDER.findall(argument)}
-        if not used:
-            raise InputError(
-                f"{shlex.join(arguments)!r} is neither file.py:function nor a command with {{name}} placeholders"
-            )
-        for name in space:
-            if name not in used:
-                close = get_close_matches(name, used - set(space), n=1)
-                hint = f"; is {{{close[0]}}} a misspelling of it?" if close else ""
-                raise InputError(f"the command has no {{{name}}} placeholder{hint}")
-        for argument in arguments:
-            if (whole := re.fullmatch(r"(?:--?[\w-]+=)?\{(\w+)\}", argument)) and whole[1] not in space:
-                raise unknown("placeholder", whole[1], space)
-        if not _PLACEHOLDER.search(arguments[0]) and not shutil.which(arguments[0]):
+    def __init__(
+        self,
+        arguments: list[str],
+        space: Space,
+        n_objectives: int,
+        prunes: bool,
+        metric: str | None = None,
+        template: Template | None = None,
+    ) -> None:
+        _check_placeholders(arguments, space, template)
+        if not PLACEHOLDER.search(arguments[0]) and not shutil.which(arguments[0]):
             raise InputError(f"{arguments[0]}: no such program, or it is not executable")
-        self._arguments, self._folder = arguments, Path.cwd()
+        self._metrics = [name.strip() for name in metric.split(",")] if metric is not None else []
+        if metric is not None and (len(self._metrics) != n_objectives or not all(self._metrics)):
+            raise InputError(f"--metric needs {n_objectives} name(s), one for each direction, not {metric!r}")
+        self._arguments, self._folder, self._template = arguments, Path.cwd(), template
         self._names, self._n_objectives = set(space), n_objectives
-        self.takes_a_trial_too = reports_steps
+        self.takes_a_trial_too = prunes or len(self._metrics) == 1
         # A digest, since arguments may hold secrets.
-        digest = hashlib.sha256(os.fsencode(shlex.join(arguments[1:]))).hexdigest()[:8]
-        self.label = f"{Path(arguments[0]).name} with arguments #{digest}"
+        text = shlex.join(arguments[1:]) + (template.text if template else "")
+        self.label = (
+            f"{Path(arguments[0]).name} with arguments #{hashlib.sha256(os.fsencode(text)).hexdigest()[:8]}"
+        )
+        self.label += f", read for {metric}" if metric else ""
 
     def __call__(self, params: Params, trial: "optuna.Trial | None" = None) -> Any:
         """With a trial, the program's steps are reported, and it is stopped if the pruner says so."""
-        # Files, not pipes: output of any length costs no memory, and a lingering child blocks nothing.
-        with (
-            tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder,
-            (path := Path(folder, "output")).open("w+b") as out,
-            tempfile.TemporaryFile() as err,
-        ):
-            environment = os.environ | ({"PYTHONUNBUFFERED": "1"} if trial else {})
-            streams: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": out, "stderr": err}
-            process = subprocess.Popen(self._filled(params), cwd=self._folder, env=environment, **streams)
-            try:
-                if trial and _is_pruned(process, path, trial):
+        curves = [Curve(name) for name in self._metrics] or [Curve(None)] * (trial is not None)
+        lines, folder = queue.SimpleQueue[str](), current_trial().folder
+        try:
+            process: Any = self._start(params, folder)
+        except InputError as error:
+            return _mistake(error)
+        out = Log(process.stdout, folder / "stdout.log", lines if curves else None)
+        err = Log(
+            process.stderr, folder / "stderr.log", lines if self._metrics else None
+        )  # where `logging` writes
+        try:
+            while _is_running(process):
+                if _is_pruned(lines, curves, trial):
                     return Outcome(None, state=State.PRUNED)
-                status = process.wait()
-            finally:
-                if process.poll() is None:
-                    system.kill_family(psutil.Process(process.pid))
-                    process.wait()
-            output, errors = _tail(out), _tail(err)
-        if status:
-            await_own_signal(status)
-            reason = f"the command failed ({describe_exit(status)})"
-            return Outcome.failure(
-                f"{reason}: {_last_line(errors)}" if errors else reason, f"{reason}:\n{errors}"
-            )
+            output, errors = out.finish(), err.finish()
+            if _is_pruned(lines, curves, trial) and not process.returncode:
+                return Outcome(None, state=State.PRUNED)
+        except InputError as error:
+            return _mistake(error)
+        finally:
+            _stop(process)
+        return _failure(process.returncode, errors) if process.returncode else self._value(output, curves)
+
+    def _start(self, params: Params, folder: Path) -> subprocess.Popen[bytes]:
+        own: Params = {
+            "trial": current_trial().number,
+            "trial_dir": str(folder),
+            "slot": current_trial().slot,
+        }
+        if self._template:
+            own["config"] = str(self._template.write(folder, own | params, self._names - params.keys()))
+        variables = {_VARIABLES[name]: str(value) for name, value in own.items()} | {"PYTHONUNBUFFERED": "1"}
+        values = {name: value for name, value in own.items() if name not in self._names} | params
+        streams: dict[str, Any] = {
+            "stdin": subprocess.DEVNULL,
+            "stdout": subprocess.PIPE,
+            "stderr": subprocess.PIPE,
+        }
+        return subprocess.Popen(self._filled(values), cwd=self._folder, env=os.environ | variables, **streams)
+
+    def _value(self, output: str, curves: list[Curve]) -> Any:
+        for name, curve in zip(self._metrics, curves, strict=False):
+            if curve.last is None:
+                return Outcome.failure(
+                    f"the command's output has no {name} with a number: it ends {output[-200:]!r}"
+                )
+        if self._metrics:
+            return [curve.last for curve in curves]
         line = _last_line(output)
         with suppress(ValueError):
             if line.startswith("{"):
@@ -93,40 +128,74 @@ class Command:
 
     def _filled(self, params: Params) -> list[str]:
         """An argument with an inactive parameter is left out, and so is a flag whose value it is."""
-        texts = {
-            name: ",".join(map(str, each)) if isinstance(each, tuple) else str(each)
-            for name, each in params.items()
-        }
+        texts = {name: as_text(each) for name, each in params.items()}
         arguments, after_a_flag = list[str](), False
         for each in self._arguments:
-            if not self._names.intersection(_PLACEHOLDER.findall(each)) - params.keys():
-                arguments.append(_PLACEHOLDER.sub(lambda match: texts.get(match[1], match[0]), each))
-            elif after_a_flag and _PLACEHOLDER.fullmatch(each):
+            if not self._names.intersection(PLACEHOLDER.findall(each)) - params.keys():
+                arguments.append(PLACEHOLDER.sub(lambda match: texts.get(match[1], match[0]), each))
+            elif after_a_flag and PLACEHOLDER.fullmatch(each):
                 arguments.pop()
             after_a_flag = bool(re.fullmatch(r"--?\w[\w-]*", each))
         return arguments
 
 
-def _is_pruned(process: subprocess.Popen[bytes], output: Path, trial: "optuna.Trial") -> bool:
-    """Follows the output for lines such as "step 3 loss 0.25"."""
-    unfinished, running = b"", True
-    with output.open("rb") as file:
-        while running:
-            with suppress(subprocess.TimeoutExpired):
-                process.wait(_POLL_SECONDS)
-            running = process.poll() is None
-            *lines, unfinished = re.split(rb"[\r\n]", unfinished[-_TAIL_BYTES:] + file.read())
-            for match in filter(None, map(_STEP.fullmatch, lines)):
-                with suppress(ValueError):
-                    trial.report(float(match[2]), int(match[1]))
-                    if trial.should_prune():
-                        return True
+def _check_placeholders(arguments: list[str], space: Space, template: Template | None) -> None:
+    used = {
+        name for text in [*arguments, template.text if template else ""] for name in PLACEHOLDER.findall(text)
+    }
+    if not used:
+        raise InputError(
+            f"{shlex.join(arguments)!r} is neither file.py:function nor a command with {{name}} placeholders"
+        )
+    for name in space:
+        if name not in used:
+            close = get_close_matches(name, used - set(space), n=1)
+            hint = f"; is {{{close[0]}}} a misspelling of it?" if close else ""
+            raise InputError(f"the command has no {{{name}}} placeholder{hint}")
+    known = [*space, *(name for name in _VARIABLES if template or name != "config")]
+    for argument in arguments:
+        if (whole := re.fullmatch(r"(?:--?[\w-]+=)?\{(\w+)\}", argument)) and whole[1] not in known:
+            raise unknown("placeholder", whole[1], known)
+
+
+def _is_running(process: subprocess.Popen[bytes]) -> bool:
+    with suppress(subprocess.TimeoutExpired):
+        process.wait(_POLL_SECONDS)
+    return process.poll() is None
+
+
+def _is_pruned(lines: "queue.SimpleQueue[str]", curves: list[Curve], trial: "optuna.Trial | None") -> bool:
+    """Reads the lines that have come."""
+    for _ in range(lines.qsize()):
+        line = lines.get()
+        for curve in curves:
+            if (point := curve.read(line)) and trial:
+                trial.report(point[1], point[0])
+                if trial.should_prune():
+                    return True
     return False
 
 
-def _tail(file: IO[bytes]) -> str:
-    file.seek(max(file.seek(0, os.SEEK_END) - _TAIL_BYTES, 0))
-    return file.read().decode(errors="replace").strip()
+def _stop(process: subprocess.Popen[bytes]) -> None:
+    if process.poll() is None:
+        leader = psutil.Process(process.pid)
+        family = system.offspring(leader)
+        for each in (leader, *family):  # a shell does not pass the signal on
+            with suppress(psutil.Error):
+                each.terminate()
+        system.await_ends([leader, *family], _GRACE_SECONDS)
+        system.kill_family(leader, family)
+        process.wait()
+
+
+def _failure(status: int, errors: str) -> Outcome:
+    await_own_signal(status)
+    reason = f"the command failed ({describe_exit(status)})"
+    return Outcome.failure(f"{reason}: {_last_line(errors)}" if errors else reason, f"{reason}:\n{errors}")
+
+
+def _mistake(error: InputError) -> Outcome:
+    return Outcome(None, {"reason": str(error)}, State.FAILED, mistake=str(error))
 
 
 def _last_line(text: str) -> str:

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 from tuner.trials import Objective, Outcome, Request, State
+from tuner.workers import context
 from tuner.workers.returned import outcome_of
 
 _LONGEST_TEXT = 8000
@@ -24,9 +25,10 @@ class Hosted(ABC):
 
 
 def evaluate(objective: Objective, request: Request) -> Outcome:
-    if isinstance(objective, Hosted):
-        return objective(request)
-    return guarded(objective, dict(request.trial.params), request.n_objectives)
+    with context.running(request):
+        if isinstance(objective, Hosted):
+            return objective(request)
+        return guarded(objective, dict(request.trial.params), request.n_objectives)
 
 
 def guarded(function: Objective, argument: object, n_objectives: int) -> Outcome:

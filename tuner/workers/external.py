@@ -17,19 +17,32 @@ from tuner.space import Space
 from tuner.trials import Objective
 from tuner.workers.command import Command
 from tuner.workers.signatures import takes_a_trial_too
+from tuner.workers.templates import Template
 
 
 def external_objective(
-    target: Sequence[str], space: Space | None, n_objectives: int = 1, prunes: bool = False
+    target: Sequence[str],
+    space: Space | None,
+    n_objectives: int = 1,
+    prunes: bool = False,
+    metric: str | None = None,
+    template: Path | None = None,
 ) -> "FileFunction | Command":
     """`target` is ["file.py:function"], a command's arguments, or one string of them."""
     if len(target) == 1 and (match := re.fullmatch(r"(.+\.py):(\w+)", target[0])):
+        if metric or template:
+            raise InputError("--metric and --template are for commands; a function returns its value")
         return FileFunction(Path(match[1]), match[2])
     if space is None:
         raise InputError("give at least one parameter, such as --param rate=1e-4:1:log")
     try:
         return Command(
-            shlex.split(target[0]) if len(target) == 1 else list(target), space, n_objectives, prunes
+            shlex.split(target[0]) if len(target) == 1 else list(target),
+            space,
+            n_objectives,
+            prunes,
+            metric,
+            template and Template(template),
         )
     except InputError:
         raise

@@ -17,11 +17,15 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution
 from optuna.trial import FrozenTrial, TrialState
 
 from tuner.errors import InputError
-from tuner.space import Choice
+from tuner.results import study_attributes
+from tuner.space import Choice, Params, as_choice
 from tuner.space.ranges import hull
-from tuner.trials import FIXED, PROPOSAL, SEED, Objective, Outcome, Request, State
+from tuner.trials import ENQUEUED, FIXED, PROPOSAL, SEED, STUDY_ATTRIBUTES, Objective, Outcome, Request, State
 from tuner.trials.as_optuna import StoppableStudy, from_frozen, range_of, to_frozen, to_optuna
+from tuner.trials.seeding import reseeded
+from tuner.trials.storable import storable
 from tuner.workers.evaluation import Hosted, guarded
+from tuner.workers.events import Event, deliver
 
 
 @dataclass(frozen=True)
@@ -33,9 +37,14 @@ class WithTrial(Hosted):
     pruner: optuna.pruners.BasePruner
     name: str
     directions: list[str]
+    sampler: optuna.samplers.BaseSampler | None = None  # the user's, for parameters that were not proposed
 
     def __call__(self, request: Request) -> Outcome:
-        own, storage, sampler = request.trial, _Storage(request), _Proposed(request, self.declared)
+        own, storage, sampler = (
+            request.trial,
+            PrivateStorage(request),
+            _Proposed(request, self.declared, self.sampler),
+        )
         # A copy, so that no decision depends on what this worker ran before.
         pruner = copy.deepcopy(self.pruner)
         study = StoppableStudy.new(self.name, self.directions, storage, sampler=sampler, pruner=pruner)
@@ -45,6 +54,7 @@ class WithTrial(Hosted):
         for name, value in own.params.items():
             distribution = to_optuna(own.ranges[name])
             storage.set_trial_param(trial_id, name, distribution.to_internal_repr(value), distribution)
+        storage.is_live = True
         outcome = guarded(self._call, optuna.Trial(study, trial_id), request.n_objectives)
 
         used = from_frozen(storage.get_trial(trial_id))
@@ -57,7 +67,7 @@ class WithTrial(Hosted):
             details=used.details | outcome.details,
             constraints=outcome.constraints + used.constraints,
             intermediate_values=used.intermediate_values,
-            marks={key: value for key, value in used.marks.items() if key != FIXED},
+            marks={key: value for key, value in used.marks.items() if key != FIXED} | storage.requests(),
             params={name: used.params[name] for name in drawn},
             ranges={name: used.ranges[name] for name in drawn},
             stop=study.stopped,
@@ -69,10 +79,11 @@ class WithTrial(Hosted):
 
 
 class _Proposed(optuna.samplers.BaseSampler):
-    """The proposal's value if the range has it, and else a random one."""
+    """The proposal's value if the range has it, and else one from the user's sampler, or a random one."""
 
-    def __init__(self, request: Request, declared: bool) -> None:
-        self._request, self._declared = request, declared
+    def __init__(self, request: Request, declared: bool, users: optuna.samplers.BaseSampler | None) -> None:
+        self._request, self._declared, self._users = request, declared, users
+        self._fallback: optuna.samplers.BaseSampler | None = None
         self.mistake: str | None = None
         self._random = np.random.default_rng(request.trial.marks.get(SEED, request.trial.number))
 
@@ -93,6 +104,7 @@ class _Proposed(optuna.samplers.BaseSampler):
                 raise InputError(
                     f"parameter {param_name!r} is not in the space; declare all parameters, or none"
                 )
+            _refuse_equal_choices(param_name, param_distribution)
             hull(param_name, self._request.ranges.get(param_name, wanted), wanted)
         except InputError as error:
             self.mistake = str(error)
@@ -100,18 +112,83 @@ class _Proposed(optuna.samplers.BaseSampler):
         try:
             value = wanted.check(proposal[param_name])
         except (KeyError, InputError):
+            if self._users:
+                return self._from_users(study, trial, param_name, param_distribution)
             value = wanted.from_unit(self._random.random())
         if isinstance(wanted, Choice) and isinstance(param_distribution, CategoricalDistribution):
             return param_distribution.choices[wanted.values.index(value)]
         return value
 
+    def _from_users(
+        self, study: optuna.Study, trial: FrozenTrial, name: str, distribution: BaseDistribution
+    ) -> Any:
+        if self._fallback is None:  # a copy with a seed of its own, or every trial would draw the same
+            self._fallback = reseeded(self._users, int(self._random.integers(2**31)))
+            self._fallback.before_trial(study, trial)
+        return self._fallback.sample_independent(
+            study, study.get_trials(deepcopy=False)[-1], name, distribution
+        )
 
-class _Storage(optuna.storages.InMemoryStorage):
-    """Holds one trial, under its real number. The earlier ones are converted only if something asks for them."""
+
+def _refuse_equal_choices(name: str, distribution: BaseDistribution) -> None:
+    """Optuna keeps a choice as the place of the first that equals it, so it would report 1 where 1.0 ran."""
+    choices = [each for each in getattr(distribution, "choices", ()) if isinstance(each, int | float)]
+    for choice in choices:
+        if type(first := choices[choices.index(choice)]) is not type(choice):
+            raise InputError(
+                f"parameter {name!r} has the choices {first!r} and {choice!r}, which Python takes for equal; "
+                "use texts, and convert them in the objective"
+            )
+
+
+class PrivateStorage(optuna.storages.InMemoryStorage):
+    """Holds one trial, under its real number, once it `is_live`. Earlier ones are converted only on demand."""
 
     def __init__(self, request: Request) -> None:
         super().__init__()
-        self._request = request
+        self._request, self.is_live = request, False
+        self.enqueued: list[Params] = []
+        self.attributes: dict[str, Any] = {}
+
+    def requests(self) -> dict[str, Any]:
+        """What the objective asked of its study, as marks."""
+        return {
+            key: each
+            for key, each in [(ENQUEUED, self.enqueued), (STUDY_ATTRIBUTES, self.attributes)]
+            if each
+        }
+
+    def create_new_trial(self, study_id: int, template_trial: FrozenTrial | None = None) -> int:
+        if template_trial and template_trial.state == TrialState.WAITING:
+            self.enqueued.append(
+                {name: as_choice(each) for name, each in template_trial.system_attrs[FIXED].items()}
+            )
+        return super().create_new_trial(study_id, template_trial)
+
+    def set_study_user_attr(self, study_id: int, key: str, value: Any) -> None:
+        self.attributes[str(key)] = storable(value)
+
+    def get_study_user_attrs(self, study_id: int) -> dict[str, Any]:
+        return study_attributes(self._request.history) | self.attributes
+
+    def set_trial_param(
+        self, trial_id: int, param_name: str, param_value_internal: float, distribution: BaseDistribution
+    ) -> None:
+        super().set_trial_param(trial_id, param_name, param_value_internal, distribution)
+        if self.is_live:
+            own = range_of(distribution)
+            value = (
+                own.nth(int(param_value_internal))
+                if isinstance(own, Choice)
+                else self.get_trial(trial_id).params[param_name]
+            )
+            deliver(
+                Event(self._request.run, self._request.trial.number, {param_name: value}, {param_name: own})
+            )
+
+    def set_trial_intermediate_value(self, trial_id: int, step: int, intermediate_value: float) -> None:
+        super().set_trial_intermediate_value(trial_id, step, intermediate_value)
+        deliver(Event(self._request.run, self._request.trial.number, steps={step: intermediate_value}))
 
     @cached_property
     def _earlier(self) -> list[FrozenTrial]:
@@ -125,9 +202,8 @@ class _Storage(optuna.storages.InMemoryStorage):
     def get_all_trials(
         self, study_id: int, deepcopy: bool = True, states: Container[TrialState] | None = None
     ) -> list[FrozenTrial]:
-        trials = [
-            trial for trial in (*self._earlier, self.get_trial(0)) if states is None or trial.state in states
-        ]
+        own = [self.get_trial(0)] if self.is_live else []
+        trials = [trial for trial in (*self._earlier, *own) if states is None or trial.state in states]
         return copy.deepcopy(trials) if deepcopy else trials
 
     def get_best_trial(self, study_id: int) -> FrozenTrial:

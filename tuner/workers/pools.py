@@ -4,7 +4,7 @@ import secrets
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack
 from functools import partial
@@ -24,9 +24,11 @@ from tuner.workers.processes import WorkerStopped
 _WAKE_SECONDS = 0.5  # not every system lets a signal end a wait
 
 
-def isolated_pool(objective: Objective, size: int, trial_timeout: float | None) -> "JoblibPool":
+def isolated_pool(
+    objective: Objective, size: int, trial_timeout: float | None, devices: Sequence[str]
+) -> "JoblibPool":
     setup = partial(shipping.install, shipping.pack(objective))
-    backend = IsolatedBackend(setup, trial_timeout, threads=max(cpu_count() // size, 1))
+    backend = IsolatedBackend(setup, trial_timeout, max(cpu_count() // size, 1), devices)
     return JoblibPool(backend, size, delayed(shipping.evaluate_installed))
 
 

@@ -6,7 +6,7 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -15,6 +15,7 @@ from joblib.parallel import ParallelBackendBase
 
 from tuner.errors import RunError
 from tuner.runtime import system
+from tuner.workers import events
 from tuner.workers.child import serve
 from tuner.workers.exits import await_own_signal, describe_exit
 from tuner.workers.reaper import Reaper
@@ -28,15 +29,17 @@ class WorkerStopped(Exception):
 
 
 class _Worker:
-    def __init__(self, threads: int, reaper: Reaper) -> None:
+    def __init__(self, threads: int, reaper: Reaper, slot: int, devices: Sequence[str]) -> None:
         names = ParallelBackendBase.MAX_NUM_THREADS_VARS
         limits = {name: _capped(os.environ.get(name, ""), threads) for name in names}
-        self.process, self._pipe = system.start_python(serve, limits)
+        # CUDA reads this once in a process, so a device belongs to a worker and not to a trial.
+        device = {"CUDA_VISIBLE_DEVICES": devices[slot % len(devices)]} if devices else {}
+        self.process, self._pipe = system.start_python(serve, limits | device)
         self._leader, self._reaper = psutil.Process(self.process.pid), reaper
         self._offspring: set[psutil.Process] = set()
-        self.is_set_up = False
+        self.is_set_up, self.slot = False, slot
         reaper.watch(self.process.pid)
-        self._send(sys.argv)
+        self._send((sys.argv, slot))
 
     def _send(self, message: object) -> None:
         with suppress(OSError):  # a dead worker is found by the wait for its answer
@@ -52,7 +55,10 @@ class _Worker:
                     answer = self._pipe.recv()
                     if isinstance(answer, RunError):
                         raise answer
-                    return answer
+                    if not isinstance(answer, events.Event):
+                        return answer
+                    events.deliver(answer)
+                    alive = True  # its last events may still be in the pipe
                 if not alive:
                     break
                 if left <= 0:
@@ -81,8 +87,10 @@ class _Worker:
 class Crew:
     """As many workers as there are threads inside `call`. The time that `setup` takes is not limited."""
 
-    def __init__(self, setup: Callable[[], None], timeout: float | None, threads: int) -> None:
-        self._setup, self._timeout, self._threads = setup, timeout, threads
+    def __init__(
+        self, setup: Callable[[], None], timeout: float | None, threads: int, devices: Sequence[str] = ()
+    ) -> None:
+        self._setup, self._timeout, self._threads, self._devices = setup, timeout, threads, devices
         self._idle: list[_Worker] = []
         self._busy: set[_Worker] = set()
         self._lock = threading.Lock()
@@ -99,11 +107,13 @@ class Crew:
             healthy = True
             return answer
         finally:
+            if not healthy:
+                worker.retire()  # before its slot, and so its device, goes to another
             with self._lock:
                 self._busy.remove(worker)
                 if keep := healthy and not self._closed:
                     self._idle.append(worker)
-            if not keep:
+            if healthy and not keep:
                 worker.retire()
 
     def _take(self) -> _Worker:
@@ -112,7 +122,10 @@ class Crew:
                 raise RunError("the run was stopped")
             while self._idle and self._idle[-1].process.poll() is not None:
                 self._idle.pop().retire()
-            worker = self._idle.pop() if self._idle else _Worker(self._threads, self._reaper)
+            slot = min(set(range(len(self._busy) + 1)) - {each.slot for each in self._busy})
+            worker = (
+                self._idle.pop() if self._idle else _Worker(self._threads, self._reaper, slot, self._devices)
+            )
             self._busy.add(worker)
             return worker
 

@@ -70,11 +70,8 @@ class Surrogate:
         self.noise = float(np.sqrt(self._variance * np.exp(self.kernel.logs[4])))
 
     def _scaled(self, shape: Array, log_inverse_length: float) -> Array:
-        return (
-            shape
-            * np.exp(log_inverse_length)
-            / (np.sqrt(np.mean(np.sum(np.square(self._offsets @ shape), 1))) + 1e-300)
-        )
+        radius = np.sqrt(np.mean(np.sum(np.square(self._offsets @ shape), 1)))  # zero if all are one point
+        return shape * np.exp(log_inverse_length) / (radius or 1)
 
     def _condition(self) -> None:
         self._metric = self._scaled(self.kernel.shape, self.kernel.logs[0])

@@ -22,6 +22,14 @@ def seed_unless_seeded(sampler: BaseSampler, seed: int) -> None:
                 holder.rng.seed(seeds.integers(2**32))
 
 
+def reseeded(sampler: Any, seed: int) -> BaseSampler:
+    """A copy whose every generator has a new seed."""
+    copied, seeds = copy.deepcopy(sampler), np.random.default_rng(seed)
+    for holder in _holders(copied):
+        holder.rng.seed(seeds.integers(2**32))
+    return copied
+
+
 def _holders(sampler: BaseSampler) -> Iterator[Any]:
     samplers = [sampler]
     for each in samplers:
