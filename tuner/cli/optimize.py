@@ -32,6 +32,10 @@ def optimize(
         Option(metavar="NAME=VALUE", help="What a new parameter was in the stored trials. Repeatable."),
     ] = None,
     start_from: flags.StartFrom = None,
+    noisy: Annotated[
+        bool,
+        Option("--noisy", help="Values vary by chance: repeat the leaders, and report the winner's mean."),
+    ] = False,
     metric: Annotated[
         str | None,
         Option(metavar="NAME", help="Read this from a command's lines: its curve, and last its value."),
@@ -88,6 +92,7 @@ def optimize(
             fingerprint,
             pruner=pruner,
             start_from=start_from,
+            noisy=noisy,
             may_grow=True,
             old_values=old_values,
         ),

@@ -31,7 +31,13 @@ def study_lines(study: Study, out: Path | None = None) -> list[str]:
         f"Study {study.name!r} ({study.direction}): {len(trials)} trials" + (f" ({states})" if states else "")
     ]
     if best := best_of(trials, study.result.direction):
-        lines.append(f"Best value {best.value:.8g}, in trial {best.number}:")
+        error = study.result.standard_error
+        where = (
+            "in trial"
+            if error is None
+            else f"with a standard error of {error:.2g}, over the repeats from trial"
+        )
+        lines.append(f"Best value {best.value:.8g}, {where} {best.number}:")
         lines += [f"  {name} = {value!r}" for name, value in best.params.items()]
         if metrics := metrics_of(best):
             lines.append("With " + ", ".join(f"{name} = {_short(value)}" for name, value in metrics.items()))

@@ -43,6 +43,7 @@ def optimize(
     out: str | os.PathLike[str] | None = None,
     gpus: Sequence[int | str] = (),
     old_values: Params | None = None,
+    noisy: bool = False,
 ) -> Result:
     """Search for the best value of `objective(params)`, or without a space of `objective(trial)`.
 
@@ -79,6 +80,9 @@ def optimize(
         gpus: Devices, of which each worker process gets one as CUDA_VISIBLE_DEVICES. `n_jobs` is then by default
             their number.
         old_values: For each parameter that a stored study did not have, the value that its trials ran with.
+        noisy: Whether the same point gives other values each time. A tenth of the trials then repeat the points
+            that a model takes for best, and the last tenth the winner. `best_value` is the mean of those last, which
+            is unbiased, and `standard_error` is its own.
 
     Returns:
         All trials of the study, those of earlier runs included, and the best of them.
@@ -122,6 +126,7 @@ def optimize(
         initial_designs,
         pruner=pruner,
         start_from=start_from,
+        noisy=bool(noisy),
         may_grow=True,
         old_values=old_values or {},
     )

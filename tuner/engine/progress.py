@@ -10,7 +10,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from tuner.engine.loop import UNLIMITED, Callback
 from tuner.results import best_of
 from tuner.runtime.progress import time_left
-from tuner.trials import IMPORTED, State, Trial
+from tuner.trials import CONFIRMS, IMPORTED, State, Trial
 
 _LONG_SECONDS = 10  # a run that has taken less says nothing of the time left
 
@@ -39,7 +39,7 @@ def progress_bar(name: str, trials: Sequence[Trial], total: int, directions: lis
     def update(trial: Trial) -> None:
         nonlocal done, failed, best
         done, failed = done + 1, failed + (trial.state is State.FAILED)
-        best = best_of([best or trial, trial], directions)
+        best = best_of(trials if CONFIRMS in trial.marks else [best or trial, trial], directions)
         bar.update(task, completed=done, status=status())
         if not live and (done % (20 if is_open_ended else max(total // 5, 10)) == 0 or done == total):
             console.print(f"{name}: {done}{'' if is_open_ended else f'/{total}'} trials, {status()}")

@@ -4,6 +4,7 @@ import os
 import re
 import secrets
 import sys
+import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field, replace
@@ -15,10 +16,10 @@ from tuner.engine import pruners
 from tuner.engine.callbacks import as_ours
 from tuner.engine.importing import Source, importable
 from tuner.engine.ledger import Ledger
-from tuner.engine.loop import Allowance, Callback, Enough, Loop
+from tuner.engine.loop import UNLIMITED, Allowance, Callback, Enough, Loop
 from tuner.engine.proposals import InitialDesign, Proposer
 from tuner.errors import InputError, RunError, seconds, whole_number
-from tuner.optimizers import OptimizerLike
+from tuner.optimizers import Optimizer, OptimizerLike
 from tuner.results import Direction, Result, directions_of
 from tuner.space import Params, Space
 from tuner.space.points import checked_part, point_count
@@ -29,6 +30,7 @@ from tuner.workers import check_jobs, open_pool
 from tuner.workers.evaluation import Hosted
 from tuner.workers.signatures import takes_a_trial_too
 
+_FEWEST_NOISY_TRIALS = 5
 _LONGEST_NAME = 400  # within the 512 characters of Optuna's column
 
 
@@ -54,6 +56,7 @@ class Task:
     default_trials: int = 100
     pruner: pruners.PrunerLike = None
     start_from: "Source | None" = None
+    noisy: bool = False
     may_grow: bool = False  # see `Identity`
     old_values: Params = field(default_factory=dict)
     is_enough: Enough | None = None  # may end it before `default_trials`, but not before a given number
@@ -109,11 +112,9 @@ def run_study(task: Task, search: Search) -> Result:
         _hosted(task, search.name, directions, sampler),
         optimizers.resolve(search.optimizer),
     )
-    proposer = Proposer(
-        optimizer, task.space, directions, task.initial_designs, keeps_to_optimizer=bool(sampler)
-    )
-    known = [] if task.start_from is None else importable(task.start_from, task.space, directions)
     n_trials = search.n_trials or task.default_trials
+    proposer = _proposer(task, optimizer, n_trials, keeps_to_optimizer=bool(sampler))
+    known = [] if task.start_from is None else importable(task.start_from, task.space, directions)
     budget = Allowance(
         n_trials,
         seconds("the timeout", search.timeout),
@@ -149,7 +150,7 @@ def run_study(task: Task, search: Search) -> Result:
         if search.progress:
             from tuner.engine.progress import progress_bar
 
-            total = int(min(n_trials, point_count(task.space))) if task.space else n_trials
+            total = int(min(n_trials, point_count(task.space))) if task.space and not task.noisy else n_trials
             callbacks.insert(
                 0, stack.enter_context(progress_bar(search.name, store.trials, total, directions))
             )
@@ -160,7 +161,25 @@ def run_study(task: Task, search: Search) -> Result:
             f"all {len(store.trials)} stored trials of {search.name!r} failed, the first with: "
             f"{store.trials[0].details.get('reason')}. Raise the budget, or start afresh under another name."
         )
-    return Result(list(store.trials), identity.direction)
+    result = Result(list(store.trials), identity.direction)
+    if task.noisy and result.standard_error is None:
+        message = "the study ended before its winner was repeated, so its best value is a lucky one; run more trials"
+        warnings.warn(message, stacklevel=3)
+    return result
+
+
+def _proposer(task: Task, optimizer: Optimizer, n_trials: int, keeps_to_optimizer: bool) -> Proposer:
+    directions = directions_of(task.direction)
+    arguments = optimizer, task.space, directions, task.initial_designs, keeps_to_optimizer
+    if not task.noisy:
+        return Proposer(*arguments)
+    if len(directions) > 1 or not _FEWEST_NOISY_TRIALS <= n_trials < UNLIMITED:
+        raise InputError(
+            f"a noisy study needs one objective, and a number of trials from {_FEWEST_NOISY_TRIALS} up"
+        )
+    from tuner.engine.confirming import ConfirmingProposer
+
+    return ConfirmingProposer(n_trials, *arguments)
 
 
 def _old_values(task: Task) -> Params:

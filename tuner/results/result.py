@@ -1,13 +1,15 @@
 """A study's trials, and the best of them."""
 
+import math
 import operator
+import statistics
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from tuner.errors import InputError, RunError, unknown
-from tuner.trials import STUDY_ATTRIBUTES, Trial, can_be_best, failure_reason
+from tuner.trials import CONFIRMS, STUDY_ATTRIBUTES, Trial, can_be_best, failure_reason
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,9 +36,22 @@ def signs_of(direction: Direction) -> list[int]:
     return [_SIGNS[each] for each in directions_of(direction)]
 
 
+def confirmations(trials: Sequence[Trial]) -> list[Trial]:
+    """The complete repeats of the winner with which a noisy study ends."""
+    if not trials or (mark := trials[-1].marks.get(CONFIRMS)) is None:
+        return []
+    repeats = [trial for trial in trials if trial.marks.get(CONFIRMS) == mark and can_be_best(trial)]
+    return [trial for trial in repeats if trial.params == repeats[0].params]
+
+
 def best_of(trials: Iterable[Trial], direction: Direction) -> Trial | None:
-    """The first of the best complete, feasible trials. With several objectives there is none."""
-    sign, *others = signs_of(direction)
+    """The first of the best complete, feasible trials. With several objectives there is none.
+
+    If the study ends in repeats of a noisy winner, it is the first of those, with their mean as its value.
+    """
+    (sign, *others), trials = signs_of(direction), list(trials)
+    if repeats := confirmations(trials):
+        return replace(repeats[0], value=statistics.fmean(trial.value or 0 for trial in repeats))
     candidates = () if others else filter(can_be_best, trials)
     return min(candidates, key=lambda trial: (sign * (trial.value or 0), trial.number), default=None)
 
@@ -100,8 +115,22 @@ class Result:
 
     @property
     def best_value(self) -> float:
-        """The best trial's value. Raises RunError if there is no best trial."""
+        """The best trial's value, or with `noisy=True` its repeats' mean. Raises RunError if there is no best trial."""
         return float(self.best_trial.value or 0)
+
+    @property
+    def standard_error(self) -> float | None:
+        """Of `best_value`, with `noisy=True`; else None.
+
+        Example:
+            >>> import random
+            >>> import tuner
+            >>> result = tuner.optimize(lambda p: random.gauss(p["n"], 0.1), {"n": tuner.Int(0, 3)}, noisy=True)
+            >>> result.best_params, result.standard_error < 0.1
+            ({'n': 0}, True)
+        """
+        values = [trial.value or 0 for trial in confirmations(self.trials)]
+        return statistics.stdev(values) / math.sqrt(len(values)) if len(values) > 1 else None
 
     @property
     def user_attrs(self) -> dict[str, Any]:

@@ -43,6 +43,7 @@ class Study:
                 "direction": self.direction,
                 "best_value": best and best.value,
                 "best_params": best and best.params,
+                **({} if (error := self.result.standard_error) is None else {"standard_error": error}),
                 "n_trials": len(self.result.trials),
                 **self.attributes,
             }

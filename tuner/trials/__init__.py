@@ -1,10 +1,12 @@
 """Trials: what a worker is asked, what it answers, and the same in Optuna's types."""
 
 from tuner.trials.trial import (
+    CONFIRMS,
     ENQUEUED,
     FIXED,
     IMPORTED,
     PROPOSAL,
+    REPEAT,
     SEED,
     STUDY_ATTRIBUTES,
     Constraints,
@@ -19,10 +21,12 @@ from tuner.trials.trial import (
 )
 
 __all__ = [
+    "CONFIRMS",
     "ENQUEUED",
     "FIXED",
     "IMPORTED",
     "PROPOSAL",
+    "REPEAT",
     "SEED",
     "STUDY_ATTRIBUTES",
     "Constraints",

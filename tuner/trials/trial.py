@@ -14,6 +14,10 @@ Objective = Callable[..., Any]
 PROPOSAL = "tuner:proposal"  # the optimizer's whole point, if the trial may use only part of it
 SEED = "tuner:seed"  # for parameters that no earlier trial had
 IMPORTED = "tuner:imported"  # a known result, which costs none of the budget
+REPEAT = "tuner:repeat"  # of an earlier point, in a noisy study
+CONFIRMS = (
+    "tuner:confirms"  # a repeat of the winner, once it was chosen; it holds the study's number of trials then
+)
 ENQUEUED = "tuner:enqueued"  # the points that the objective asked its study to try
 STUDY_ATTRIBUTES = "tuner:study_attributes"  # those that the objective gave its study
 FIXED = "fixed_params"  # Optuna's own, for a point that the user asked for
