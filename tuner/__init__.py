@@ -17,12 +17,13 @@ if TYPE_CHECKING:
     from tuner.optimizers.auto.sampler import AutoSampler
     from tuner.optimizers.snobfit.sampler import SnobfitSampler
     from tuner.results import Result
-    from tuner.space import Choice, Float, Int, Space
+    from tuner.space import Budget, Choice, Float, Int, Space
     from tuner.trials import Trial
     from tuner.workers.context import current_trial
 
 __all__ = [
     "AutoSampler",
+    "Budget",
     "Choice",
     "Float",
     "InputError",
@@ -51,7 +52,7 @@ _HOMES = {
     "optimizers": ["Optimizer"],
     "optimizers.auto.sampler": ["AutoSampler"],
     "optimizers.snobfit.sampler": ["SnobfitSampler"],
-    "space": ["Choice", "Float", "Int", "Space"],
+    "space": ["Budget", "Choice", "Float", "Int", "Space"],
     "engine.optimize": ["optimize"],
     "engine.manual": ["Study"],
     "estimators.search": ["SearchCV"],

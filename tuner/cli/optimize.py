@@ -55,7 +55,8 @@ def optimize(
     """Tune a Python function of one dict, or any command that prints its value last.
 
     Without --param, the function takes a trial, as written for Optuna. A command may also hold {trial},
-    {trial_dir} and {slot}. Its output is kept in DIR/trials/NUMBER.
+    {trial_dir} and {slot}. Its output is kept in DIR/trials/NUMBER. With --param epochs=1:27:budget, it can
+    save its state in {checkpoint_dir}, where a promotion finds it after {budget_done} epochs.
 
     \b
     Example:
@@ -93,6 +94,7 @@ def optimize(
             pruner=pruner,
             start_from=start_from,
             noisy=noisy,
+            may_have_budget=True,
             may_grow=True,
             old_values=old_values,
         ),

@@ -54,7 +54,7 @@ def _json(text: str) -> Any:
 
 
 def _as_table(text: str) -> dict[str, Any]:
-    """LOW:HIGH with any of :int, :log and :step=S, or choices between commas; then any "if NAME=a,b"."""
+    """LOW:HIGH with any of :int, :log, :step=S, :budget and :factor=F, or choices between commas; then any "if NAME=a,b"."""
     if match := _CONDITION.fullmatch(text):
         table = _as_table(match[1])
         return table | {
@@ -65,17 +65,18 @@ def _as_table(text: str) -> dict[str, Any]:
     table = {}
     bounds = []
     for word in map(str.strip, text.split(":")):
-        if word in TYPES:
+        if word in (*TYPES, "budget"):
             table["type"] = word
         elif word == "log":
             table["log"] = True
-        elif word.startswith("step="):
-            table["step"] = _scalar(word.removeprefix("step="))
+        elif word.startswith(("step=", "factor=")):
+            key, _, number = word.partition("=")
+            table[key] = _scalar(number)
         else:
             bounds.append(_scalar(word))
     if len(bounds) != 2:
         raise InputError(
-            f"cannot read {text!r}; write LOW:HIGH, then any of :int, :log and :step=S, or a,b,c"
+            f"cannot read {text!r}; write LOW:HIGH, then any of :int, :log and :step=S, or :budget; or a,b,c"
         )
     return table | {"low": bounds[0], "high": bounds[1]}
 

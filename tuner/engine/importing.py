@@ -11,7 +11,7 @@ from tuner.errors import InputError, listing
 from tuner.results import Result, directions_of
 from tuner.space import Space
 from tuner.space.points import checked_point
-from tuner.trials import IMPORTED, State, Trial
+from tuner.trials import IMPORTED, State, Trial, with_full_budget
 
 if TYPE_CHECKING:
     import optuna
@@ -51,7 +51,8 @@ def importable(source: Source, space: Space | None, directions: list[str]) -> li
             reasons.append("the range of a parameter is unknown")
             continue
         rungs = {key: value for key, value in trial.marks.items() if key.startswith("completed_rung")}
-        kept.append(replace(trial, params=params, ranges=ranges, marks=rungs | {IMPORTED: True}))
+        copy = replace(trial, params=params, ranges=ranges, marks=rungs | {IMPORTED: True})
+        kept.append(with_full_budget(copy, space or {}))
     if reasons:
         message = f"{len(reasons)} of the trials to start from lie outside the space: {reasons[0]}"
         if not kept:

@@ -59,8 +59,12 @@ class Ledger:
         """None if no point is left, or if another run was quicker. `thinking` surrounds the optimizer's work."""
         with thinking():
             draft = self.proposer.ask([self.store.trials[number] for number in (*self.foreign, *untold)])
-        self.is_exhausted = draft is None
-        trial = None if draft is None else self.store.begin(draft, budget + self._n_imported)
+        self.is_exhausted = draft is None and not self.proposer.is_waiting
+        if draft is None:
+            return None
+        trial = self.store.begin(
+            draft, min(budget + self._n_imported, self.proposer.latest_number(draft) + 1)
+        )
         if trial:
             self._note_trials(ours=trial.number)
         return trial

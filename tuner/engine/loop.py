@@ -114,6 +114,8 @@ class Loop:
                 return None
             if trial := self._ledger.begin(self._untold, self._budget.n_trials, self._interrupts.allowed):
                 return trial
+            if self._proposer.is_waiting and not self._untold:  # for other runs' trials
+                return None
 
     def _tell_ours(self) -> bool:
         """Tell the results that are due. False if one of them is still running."""

@@ -13,8 +13,7 @@ from typing import TYPE_CHECKING, Any
 from tuner import optimizers
 from tuner.engine.importing import Source, importable
 from tuner.engine.ledger import Ledger
-from tuner.engine.proposals import Proposer
-from tuner.engine.study import Search
+from tuner.engine.study import Search, proposer_for
 from tuner.errors import InputError, RunError, whole_number
 from tuner.optimizers import Optimizer
 from tuner.results import Result, directions_of
@@ -36,7 +35,7 @@ class Study:
     it for a dead one. `optimize` can share the same study.
 
     Args:
-        space: A `Float`, `Int` or `Choice` for each parameter's name. A stored study knows its own.
+        space: A `Float`, `Int` or `Choice` for each parameter's name, and at most one `Budget`. A stored study knows its own.
         storage: A SQLite file or a PostgreSQL URL. Without it nothing is written.
         seed: With the same calls, gives the same points.
         optimizer: As in `optimize`. By default, the name that the stored study was last given, or else `optimize`'s.
@@ -77,7 +76,7 @@ class Study:
             direction if direction is not None else stored.directions if stored else "minimize"
         )
         chosen = optimizer or (stored and stored.optimizer) or optimizers.DEFAULT
-        proposer = Proposer(optimizers.resolve(chosen), self._space, directions, [])
+        proposer = proposer_for(optimizers.resolve(chosen), self._space, directions)
         seed = secrets.randbelow(2**31) if seed is None else int(seed)
         remembered = optimizer if isinstance(optimizer, str) else None
         self._identity = Identity(
@@ -101,6 +100,10 @@ class Study:
                 if trial := self._ledger.adopt() or self._ledger.begin([], math.inf):
                     self._ledger.hand_over(trial)
                     return replace(trial, params=dict(trial.params), intermediate_values={})
+                if self._ledger.proposer.is_waiting:
+                    raise RunError(
+                        "every point has been asked for; tell the open trials, so that some can be promoted"
+                    )
                 if self._ledger.is_exhausted:
                     raise RunError("every point of the space has been asked for")
 

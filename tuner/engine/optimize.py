@@ -54,7 +54,7 @@ def optimize(
             report steps to. Without `space`, it is a function of that trial alone, as written for Optuna. It
             returns a number, one for each direction, or a dict with those as "value", any "constraints"
             (feasible at or below 0), and extra metrics.
-        space: A `Float`, `Int` or `Choice` for each parameter's name.
+        space: A `Float`, `Int` or `Choice` for each parameter's name, and at most one `Budget`.
         optimizer: "auto", "tpe", "bayes", "snobfit", "mcs", "sid-psm", "random", "grid" or a plug-in's name;
             an object or class with the `Optimizer` interface; or an Optuna sampler.
         n_trials: The study's total, so a repeated call with the same `storage` and `name` resumes. A finite
@@ -67,7 +67,7 @@ def optimize(
         direction: "minimize" or "maximize", or a list with one for each objective.
         trial_timeout: Seconds after which a trial is killed and fails. Of joblib's backends, only Dask allows it.
         timeout: Seconds after which this call starts no more trials.
-        patience: Stop after this many trials without a new best.
+        patience: Stop after this many trials without a new best. With a `Budget`, only those at the full one count.
         starting_points: Points to try first. The optimizer chooses the parameters that they leave out.
         callbacks: Each is called with every finished `Trial`, and stops the run by returning True. One of
             Optuna's, which takes a study and a trial, works too.
@@ -127,6 +127,7 @@ def optimize(
         pruner=pruner,
         start_from=start_from,
         noisy=bool(noisy),
+        may_have_budget=True,
         may_grow=True,
         old_values=old_values or {},
     )

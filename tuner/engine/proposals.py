@@ -54,6 +54,7 @@ class Proposer:
         self.learns: bool = getattr(optimizer, "learns", True)
         self._is_exhaustive: bool = getattr(optimizer, "exhaustive", False)
         self.since_best: int | None = None  # among the trials told
+        self.is_waiting = False  # the last `ask` gave nothing, but may once pending trials are told
 
     def start(self, seed: int, n_stored: int) -> None:
         """The stream depends on how far the study got, so that a resume does not replay its first points."""
@@ -146,6 +147,10 @@ class Proposer:
     @property
     def needs_every_result(self) -> bool:
         return bool(self._designs) and not self._starts
+
+    def latest_number(self, draft: Trial) -> float:
+        """If other runs have taken all numbers up to this meanwhile, the draft is out of date."""
+        return math.inf
 
     def ask(self, pending: Sequence[Trial]) -> Trial | None:
         """A trial that has yet to get its number, or None if no point is left."""

@@ -25,7 +25,7 @@ from tuner.space import Params, Space
 from tuner.space.points import checked_part, point_count
 from tuner.store import Identity, open_store
 from tuner.store.folders import trial_folder
-from tuner.trials import Objective, Request, State, Trial
+from tuner.trials import Objective, Request, State, Trial, is_partial
 from tuner.workers import check_jobs, open_pool
 from tuner.workers.evaluation import Hosted
 from tuner.workers.signatures import takes_a_trial_too
@@ -57,6 +57,7 @@ class Task:
     pruner: pruners.PrunerLike = None
     start_from: "Source | None" = None
     noisy: bool = False
+    may_have_budget: bool = False  # its caller knows that only trials at the full budget compare
     may_grow: bool = False  # see `Identity`
     old_values: Params = field(default_factory=dict)
     is_enough: Enough | None = None  # may end it before `default_trials`, but not before a given number
@@ -165,12 +166,27 @@ def run_study(task: Task, search: Search) -> Result:
     if task.noisy and result.standard_error is None:
         message = "the study ended before its winner was repeated, so its best value is a lucky one; run more trials"
         warnings.warn(message, stacklevel=3)
+    if all(is_partial(trial) or trial.state is not State.COMPLETE for trial in result.trials) and any(
+        map(is_partial, result.trials)
+    ):
+        warnings.warn(
+            "no trial has completed the full budget, so there is no best yet; run more trials", stacklevel=3
+        )
     return result
 
 
 def _proposer(task: Task, optimizer: Optimizer, n_trials: int, keeps_to_optimizer: bool) -> Proposer:
     directions = directions_of(task.direction)
     arguments = optimizer, task.space, directions, task.initial_designs, keeps_to_optimizer
+    if task.space and task.space.budgets:
+        if not task.may_have_budget:
+            raise InputError("this search takes no Budget; use an Int or a Float here, or tuner.optimize")
+        if task.noisy or task.pruner not in (None, "none"):
+            other = "noisy" if task.noisy else "a pruner"
+            raise InputError(
+                f"a Budget cannot be combined with {other}: its promotions decide which points go on"
+            )
+        return proposer_for(optimizer, task.space, directions, task.initial_designs, n_trials)
     if not task.noisy:
         return Proposer(*arguments)
     if len(directions) > 1 or not _FEWEST_NOISY_TRIALS <= n_trials < UNLIMITED:
@@ -180,6 +196,20 @@ def _proposer(task: Task, optimizer: Optimizer, n_trials: int, keeps_to_optimize
     from tuner.engine.confirming import ConfirmingProposer
 
     return ConfirmingProposer(n_trials, *arguments)
+
+
+def proposer_for(
+    optimizer: Optimizer,
+    space: Space,
+    directions: list[str],
+    initial_designs: Sequence[InitialDesign] = (),
+    n_trials: int = UNLIMITED,
+) -> Proposer:
+    if not space.budgets:
+        return Proposer(optimizer, space, directions, initial_designs)
+    from tuner.engine.promoting import PromotingProposer
+
+    return PromotingProposer(n_trials, optimizer, space, directions, initial_designs)
 
 
 def _old_values(task: Task) -> Params:

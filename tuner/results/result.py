@@ -9,7 +9,15 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from tuner.errors import InputError, RunError, unknown
-from tuner.trials import CONFIRMS, STUDY_ATTRIBUTES, Trial, can_be_best, failure_reason
+from tuner.trials import (
+    CONFIRMS,
+    FULL_BUDGET,
+    STUDY_ATTRIBUTES,
+    Trial,
+    can_be_best,
+    failure_reason,
+    is_partial,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -92,6 +100,15 @@ class Result:
     trials: list[Trial]
     direction: str | list[str]
 
+    def __post_init__(self) -> None:
+        # Trials that plain Optuna ran, or that are older than the study's Budget, lack its mark.
+        if full := next((each.marks[FULL_BUDGET] for each in self.trials if FULL_BUDGET in each.marks), None):
+            marked = [
+                each if FULL_BUDGET in each.marks else replace(each, marks=each.marks | {FULL_BUDGET: full})
+                for each in self.trials
+            ]
+            object.__setattr__(self, "trials", marked)
+
     @property
     def best_trials(self) -> list[Trial]:
         """The Pareto front: the feasible trials that no other beats in one objective without losing in another."""
@@ -105,7 +122,8 @@ class Result:
             raise RunError("a study of several objectives has no single best trial; use best_trials")
         if best is None:
             constrained = any(trial.constraints for trial in self.trials)
-            raise RunError(f"the study has no {'feasible' if constrained else 'complete'} trial")
+            where = " at the full budget" if any(map(is_partial, self.trials)) else ""
+            raise RunError(f"the study has no {'feasible' if constrained else 'complete'} trial{where}")
         return best
 
     @property

@@ -1,6 +1,7 @@
 """Search spaces: parameters' ranges, their points, and their stored form."""
 
 from tuner.space.parameters import (
+    Budget,
     Choice,
     ChoiceValue,
     Float,
@@ -14,6 +15,7 @@ from tuner.space.parameters import (
 )
 
 __all__ = [
+    "Budget",
     "Choice",
     "ChoiceValue",
     "Float",

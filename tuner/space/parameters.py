@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -162,6 +162,55 @@ class Int(_Range):
         self._store_as(int)
 
 
+@dataclass(frozen=True, init=False, repr=False)
+class Budget(_Range):
+    """A resource that the search hands out, such as epochs or a share of the data.
+
+    New points get `low`. The promising ones are promoted, each time as a new trial with about `factor` times as
+    much, and can continue from `current_trial().checkpoint`. Only a trial at `high` can be the best.
+
+    Args:
+        low: The least that says something about a point.
+        high: The full budget. If both bounds are ints, so is every budget.
+        factor: The ratio of one budget to the one before. About one point in so many is promoted.
+
+    Raises:
+        InputError: If `low` is not above zero and below `high`, or `factor` is less than 2.
+
+    Example:
+        >>> import tuner
+        >>> tuner.Budget(1, 27).rungs, tuner.Budget(0.25, 1, factor=2).rungs
+        ([1, 3, 9, 27], [0.25, 0.5, 1.0])
+        >>> space = {"x": tuner.Float(-1, 1), "epochs": tuner.Budget(1, 27)}
+        >>> result = tuner.optimize(lambda p: p["x"] ** 2 + 1 / p["epochs"], space, n_trials=10, seed=0)
+        >>> result.best_params["epochs"]
+        27
+    """
+
+    factor: float = 3
+
+    def __init__(self, low: float, high: float, factor: float = 3) -> None:
+        is_whole = isinstance(low, Integral) and isinstance(high, Integral)
+        super().__init__(low, high, step=1 if is_whole else None)
+        if not 0 < low < high <= _LARGEST_EXACT_INTEGER:
+            raise InputError(f"a Budget needs a low above zero and a larger high, not {low} and {high}")
+        if not isinstance(factor, Real) or not 2 <= float(factor) < math.inf:
+            raise InputError(f"a Budget's factor must be a number from 2 up, not {factor!r}")
+        self._store_as(int if is_whole else float)
+        object.__setattr__(self, "log", True)
+        object.__setattr__(self, "factor", float(factor))
+
+    @property
+    def rungs(self) -> list[float]:
+        """The budgets that are handed out: from `low` to `high`, by equal ratios as near `factor` as fit."""
+        count = max(round(math.log(self.high / self.low, self.factor)), 1)
+        inner = np.geomspace(self.low, self.high, count + 1)[1:-1]
+        return sorted({self.low, self.high, *(self._nearest(float(f"{each:.6g}")) for each in inner)})
+
+    def __repr__(self) -> str:
+        return f"Budget(low={self.low}, high={self.high}, factor={self.factor:g})"
+
+
 @dataclass(frozen=True, init=False)
 class Choice:
     """One of a list of strings, numbers, booleans, None, or tuples of those.
@@ -229,7 +278,7 @@ class Choice:
         return self.values[self.values.index(value)]
 
 
-Parameter = Float | Int | Choice
+Parameter = Float | Int | Choice | Budget
 
 
 def as_choice(value: Any) -> Any:
@@ -251,13 +300,14 @@ class Space(Mapping[str, Parameter]):
     `optimize` takes a plain dict, so only an `Optimizer` of your own needs this class.
 
     Args:
-        parameters: A `Float`, `Int` or `Choice` for each name.
+        parameters: A `Float`, `Int` or `Choice` for each name, and at most one `Budget`.
 
     Attributes:
         axes: The parameters with more than one value. The unit cube has an axis for each, in this order.
+        budgets: The `Budget` under its name, if there is one. An optimizer's space has none.
 
     Raises:
-        InputError: If `parameters` is empty, is not a mapping from strings to those three types, or has a
+        InputError: If `parameters` is empty, is not a mapping from strings to those types, or has a
             condition that cannot hold.
 
     Example:
@@ -282,6 +332,13 @@ class Space(Mapping[str, Parameter]):
         self._parameters = dict(parameters)
         self._conditions = _conditions(parameters)
         self.axes = {name: parameter for name, parameter in parameters.items() if parameter.size > 1}
+        self.budgets = {name: each for name, each in parameters.items() if isinstance(each, Budget)}
+        if len(self.budgets) > 1:
+            raise InputError(
+                f"a space takes one Budget, not {' and '.join(self.budgets)}; derive one from the other in the objective"
+            )
+        if self.budgets and len(parameters) == 1:
+            raise InputError("a Budget needs other parameters to be spent on; to search it alone, use an Int")
 
     def __getitem__(self, name: str) -> Parameter:
         return self._parameters[name]

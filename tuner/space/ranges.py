@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from tuner.errors import InputError, unknown
-from tuner.space import Choice, ChoiceValue, Float, Int, Parameter, as_choice, can_be_stored
+from tuner.space import Budget, Choice, ChoiceValue, Float, Int, Parameter, as_choice, can_be_stored
 
 TYPES: dict[str, type[Float] | type[Int]] = {"float": Float, "int": Int}
 
@@ -21,6 +21,8 @@ def describe(space: Mapping[str, Parameter]) -> dict[str, dict[str, Any]]:
         }
         if isinstance(each, Choice):
             own: dict[str, Any] = {"choices": list(each.values)}
+        elif isinstance(each, Budget):
+            own = {"type": "budget", "low": each.low, "high": each.high, "factor": each.factor}
         else:
             own = {"type": type(each).__name__.lower()} | {key: getattr(each, key) for key in _KEYS[1:5]}
         return own | ({"when": when} if when else {})
@@ -31,6 +33,10 @@ def describe(space: Mapping[str, Parameter]) -> dict[str, dict[str, Any]]:
 def from_table(table: Any) -> Parameter:
     if isinstance(table, list):
         return Choice(table)
+    if table.get("type") == "budget":
+        if not {"low", "high"} <= table.keys() <= {"type", "low", "high", "factor"}:
+            raise InputError("a budget needs low and high, and takes nothing else but a factor")
+        return Budget(**{key: value for key, value in table.items() if key != "type"})
     for key in table.keys() - set(_KEYS):
         raise unknown("key", key, _KEYS)
     if "choices" in table:
@@ -40,7 +46,7 @@ def from_table(table: Any) -> Parameter:
     if not {"low", "high"} <= table.keys() or not isinstance(table.get("log", False), bool):
         raise InputError("a range needs low and high, and its log is true or false")
     if (kind := str(table.get("type", "float"))) not in TYPES:
-        raise unknown("type", kind, TYPES)
+        raise unknown("type", kind, [*TYPES, "budget"])
     return TYPES[kind](**{key: value for key, value in table.items() if key != "type"})
 
 
@@ -51,8 +57,8 @@ def hull(name: str, known: Parameter, new: Parameter) -> Parameter:
     if isinstance(known, Choice) and isinstance(new, Choice):
         return Choice(dict.fromkeys([*known.values, *new.values]))
     if (
-        isinstance(known, Choice)
-        or isinstance(new, Choice)
+        isinstance(known, Choice | Budget)
+        or isinstance(new, Choice | Budget)
         or (type(known), known.log) != (type(new), new.log)
     ):
         raise InputError(
@@ -69,6 +75,8 @@ def hull(name: str, known: Parameter, new: Parameter) -> Parameter:
 
 def contains(wide: Parameter, narrow: Parameter) -> bool:
     """Whether every value of `narrow` is one of `wide`, under the same condition."""
+    if isinstance(wide, Budget):  # another would change the rungs, and what counts as the full budget
+        return wide == narrow
     if type(wide) is not type(narrow) or describe({"": wide})[""].get("when") != describe({"": narrow})[
         ""
     ].get("when"):

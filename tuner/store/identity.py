@@ -11,7 +11,7 @@ from tuner.space import Choice, Params, Space
 from tuner.space.ranges import contains, describe, from_table
 from tuner.trials import Trial
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 TOKEN_KEY = "tuner:token"  # optional in the format: a run adds it to a study that has none
 OWN_ATTRIBUTES = ["format_version", "versions", "seed", "space", "fingerprint", "optimizer"]
 
@@ -58,6 +58,8 @@ class Identity:
     @property
     def _format_version(self) -> int:
         """The first, unless the study needs more, so that an earlier release can still share it."""
+        if self.space and self.space.budgets:
+            return 3
         ranges = list((self.space or {}).values())
         has_tuples = any(
             isinstance(v, tuple) for each in ranges if isinstance(each, Choice) for v in each.values
@@ -65,7 +67,7 @@ class Identity:
         is_plain = (
             ranges and len(self.directions) == 1 and not has_tuples and not any(each.when for each in ranges)
         )
-        return 1 if is_plain else FORMAT_VERSION
+        return 1 if is_plain else 2
 
     def attributes(self) -> dict[str, Any]:
         return {

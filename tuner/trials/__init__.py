@@ -4,7 +4,9 @@ from tuner.trials.trial import (
     CONFIRMS,
     ENQUEUED,
     FIXED,
+    FULL_BUDGET,
     IMPORTED,
+    PROMOTED_FROM,
     PROPOSAL,
     REPEAT,
     SEED,
@@ -18,13 +20,17 @@ from tuner.trials.trial import (
     can_be_best,
     ended,
     failure_reason,
+    is_partial,
+    with_full_budget,
 )
 
 __all__ = [
     "CONFIRMS",
     "ENQUEUED",
     "FIXED",
+    "FULL_BUDGET",
     "IMPORTED",
+    "PROMOTED_FROM",
     "PROPOSAL",
     "REPEAT",
     "SEED",
@@ -38,4 +44,6 @@ __all__ = [
     "can_be_best",
     "ended",
     "failure_reason",
+    "is_partial",
+    "with_full_budget",
 ]

@@ -13,7 +13,7 @@ from optuna.storages import BaseStorage
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from tuner.space import Choice, Float, Int, Parameter
+from tuner.space import Budget, Choice, Float, Int, Parameter
 from tuner.space.ranges import labels_of
 from tuner.trials import State, Trial
 
@@ -35,8 +35,8 @@ def _distribution(parameter: Parameter, spelling: str) -> BaseDistribution:
             options: Any = parameter.values
             return CategoricalDistribution(options)
     high = parameter.from_unit(1)
-    if isinstance(parameter, Int):
-        return IntDistribution(int(parameter.low), int(high), log=parameter.log, step=parameter.step)
+    if isinstance(parameter, Int | Budget) and parameter.step:
+        return IntDistribution(int(parameter.low), int(high), log=parameter.log, step=int(parameter.step))
     return FloatDistribution(parameter.low, high, log=parameter.log, step=parameter.step)
 
 

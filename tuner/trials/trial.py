@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any
 
-from tuner.space import Parameter, Params
+from tuner.space import Budget, Parameter, Params
 
 Constraints = tuple[float, ...]  # feasible if all are at most 0; NaN where they could not be computed
 Objective = Callable[..., Any]
@@ -18,6 +18,8 @@ REPEAT = "tuner:repeat"  # of an earlier point, in a noisy study
 CONFIRMS = (
     "tuner:confirms"  # a repeat of the winner, once it was chosen; it holds the study's number of trials then
 )
+FULL_BUDGET = "tuner:full_budget"  # under the name of the study's Budget
+PROMOTED_FROM = "tuner:promoted_from"  # the "trial" that this one continues, and its "budget"
 ENQUEUED = "tuner:enqueued"  # the points that the objective asked its study to try
 STUDY_ATTRIBUTES = "tuner:study_attributes"  # those that the objective gave its study
 FIXED = "fixed_params"  # Optuna's own, for a point that the user asked for
@@ -103,6 +105,11 @@ class Trial:
         return self.details
 
     @property
+    def promoted_from(self) -> int | None:
+        """With a `Budget`, the number of the trial that ran this point at a smaller one; None for a new point."""
+        return self.marks.get(PROMOTED_FROM, {}).get("trial")
+
+    @property
     def finished(self) -> bool:
         """Whether the trial is complete, failed or pruned, and so will not change."""
         return self.state not in (State.RUNNING, State.WAITING)
@@ -111,6 +118,7 @@ class Trial:
 def ended(trial: Trial, outcome: Outcome) -> Trial:
     several = isinstance(outcome.value, Sequence)
     given: Any = outcome.value
+    trial = with_full_budget(trial, trial.ranges)
     return replace(
         trial,
         params=trial.params | outcome.params,
@@ -125,9 +133,20 @@ def ended(trial: Trial, outcome: Outcome) -> Trial:
     )
 
 
+def with_full_budget(trial: Trial, space: Mapping[str, Parameter]) -> Trial:
+    """Optuna stores a Budget as a plain range, so a mark tells a reader which it is."""
+    full = {name: each.high for name, each in space.items() if isinstance(each, Budget)}
+    return replace(trial, marks=trial.marks | {FULL_BUDGET: full}) if full else trial
+
+
+def is_partial(trial: Trial) -> bool:
+    """Whether it ran with less than the full budget."""
+    return any(trial.params.get(name) != full for name, full in trial.marks.get(FULL_BUDGET, {}).items())
+
+
 def can_be_best(trial: Trial) -> bool:
     feasible = all(constraint <= 0 for constraint in trial.constraints)
-    return trial.state is State.COMPLETE and trial.values is not None and feasible
+    return trial.state is State.COMPLETE and trial.values is not None and feasible and not is_partial(trial)
 
 
 def failure_reason(trial: Trial) -> str | None:

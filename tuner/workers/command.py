@@ -34,6 +34,8 @@ _VARIABLES = {
     "trial_dir": "TUNER_TRIAL_DIR",
     "slot": "TUNER_SLOT",
     "config": "TUNER_CONFIG",
+    "checkpoint_dir": "TUNER_CHECKPOINT_DIR",
+    "budget_done": "TUNER_BUDGET_DONE",
 }
 _POLL_SECONDS = 0.02
 _GRACE_SECONDS = 5  # between SIGTERM and SIGKILL, in which a pruned program may save its state
@@ -59,6 +61,7 @@ class Command:
             raise InputError(f"--metric needs {n_objectives} name(s), one for each direction, not {metric!r}")
         self._arguments, self._folder, self._template = arguments, Path.cwd(), template
         self._names, self._n_objectives = set(space), n_objectives
+        self._has_budget = bool(space.budgets)
         self.takes_a_trial_too = prunes or len(self._metrics) == 1
         # A digest, since arguments may hold secrets.
         text = shlex.join(arguments[1:]) + (template.text if template else "")
@@ -98,6 +101,11 @@ class Command:
             "trial_dir": str(folder),
             "slot": current_trial().slot,
         }
+        if self._has_budget:
+            own |= {
+                "checkpoint_dir": str(current_trial().checkpoint),
+                "budget_done": current_trial().budget_done,
+            }
         if self._template:
             own["config"] = str(self._template.write(folder, own | params, self._names - params.keys()))
         variables = {_VARIABLES[name]: str(value) for name, value in own.items()} | {"PYTHONUNBUFFERED": "1"}
@@ -152,6 +160,8 @@ def _check_placeholders(arguments: list[str], space: Space, template: Template |
             close = get_close_matches(name, used - set(space), n=1)
             hint = f"; is {{{close[0]}}} a misspelling of it?" if close else ""
             raise InputError(f"the command has no {{{name}}} placeholder{hint}")
+    for name in sorted(used & {"checkpoint_dir", "budget_done"} - set(space)) if not space.budgets else ():
+        raise InputError(f"{{{name}}} needs a budget, such as --param epochs=1:27:budget")
     known = [*space, *(name for name in _VARIABLES if template or name != "config")]
     for argument in arguments:
         if (whole := re.fullmatch(r"(?:--?[\w-]+=)?\{(\w+)\}", argument)) and whole[1] not in known:
