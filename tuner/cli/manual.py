@@ -1,6 +1,5 @@
 """`tuner ask` and `tuner tell`."""
 
-from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
@@ -103,10 +102,10 @@ def tell(
 
 
 def _storage(place: str) -> str:
-    from tuner.store.browsing import STUDY_FILE
+    from tuner.store.browsing import study_file_in
     from tuner.store.opening import at_home
 
     is_a_file = at_home(place).is_file() or (
-        place.endswith((".db", ".sqlite", ".sqlite3")) and not at_home(place).is_dir()
+        place.endswith((".db", ".sqlite", ".sqlite3", ".journal")) and not at_home(place).is_dir()
     )
-    return place if "://" in place or is_a_file else str(Path(place, STUDY_FILE))
+    return place if "://" in place or is_a_file else str(study_file_in(at_home(place)))

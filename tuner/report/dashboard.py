@@ -25,8 +25,8 @@ class _QuietHandler(WSGIRequestHandler):
 
 
 def dashboard_server(place: str, port: int) -> WSGIServer:
-    with opened(place) as database:
-        dashboard = optuna_dashboard.wsgi(database.for_optuna())
+    with opened(place) as records:
+        dashboard = optuna_dashboard.wsgi(records.for_optuna())
 
     def local_only(environment: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         # The dashboard can delete studies, and a web page could reach it under a name of the page's own.

@@ -1,4 +1,4 @@
-"""Calls on processes and memory that only some operating systems have, each with a path for the others."""
+"""Calls on processes, memory and disks that only some operating systems have, each with a path for the others."""
 
 import ctypes
 import os
@@ -8,11 +8,27 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from multiprocessing import connection
+from pathlib import Path
 from typing import Any
 
 import psutil
 
 _CLEAN_UP_SECONDS = 2.0
+
+_NETWORK_FILE_SYSTEMS = {
+    "NFS": ["nfs", "nfs4"],
+    "Lustre": ["lustre"],
+    "GPFS": ["gpfs", "mmfs"],
+    "CIFS": ["cifs", "smb3", "smbfs"],
+    "BeeGFS": ["beegfs", "fhgfs"],
+    "CephFS": ["ceph", "ceph-fuse"],
+    "GlusterFS": ["glusterfs"],
+    "PanFS": ["panfs"],
+    "WekaFS": ["wekafs"],
+    "OrangeFS": ["pvfs2"],
+    "AFS": ["afs"],
+    "SSHFS": ["sshfs"],
+}
 
 _BOOTSTRAP = """
 import sys
@@ -36,6 +52,31 @@ def address_space_limit() -> int | None:
         return None
     limit = resource.getrlimit(resource.RLIMIT_AS)[0]
     return None if limit == resource.RLIM_INFINITY else limit
+
+
+def network_file_system(path: Path) -> str | None:
+    """The name of the one that an absolute path lies on; None on a local disk, or if the system does not say."""
+    if path.drive.startswith("\\\\"):
+        return "CIFS"
+    try:
+        mounts = [each for each in psutil.disk_partitions(all=True) if path.is_relative_to(each.mountpoint)]
+    except (OSError, psutil.Error):
+        return None
+    # Of two mounts at one place, as with an automounter, the later hides the earlier.
+    mounts.sort(key=lambda each: len(each.mountpoint))
+    kind = mounts[-1].fstype.lower().removeprefix("fuse.") if mounts else None
+    return next((name for name, kinds in _NETWORK_FILE_SYSTEMS.items() if kind in kinds), None)
+
+
+def start_script(path: str, *arguments: object) -> subprocess.Popen[bytes]:
+    """Run a file that needs only the standard library, out of reach of the terminal. Its input ends when we do."""
+    options: dict[str, Any]
+    if sys.platform == "win32":
+        options = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    else:
+        options = {"start_new_session": hasattr(os, "setsid")}
+    command = [sys.executable, "-I", "-S", path, *map(str, arguments)]
+    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, **options)
 
 
 def start_python(

@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tuner.errors import InputError, unknown
 from tuner.results import Result, best_of
-from tuner.store.database import Database
 from tuner.store.identity import OWN_ATTRIBUTES, TOKEN_KEY, Identity, check_format, is_ours
-from tuner.store.opening import at_home, open_database
-from tuner.store.reading import StoredStudy, read_studies, read_trials
+from tuner.store.opening import at_home, open_records
+from tuner.store.records import Records, StoredStudy
 from tuner.trials import Trial
 
 if TYPE_CHECKING:
@@ -73,34 +73,40 @@ def trial_as_json(trial: Trial) -> dict[str, Any]:
     return always | {name: value for name, value in if_any.items() if value}
 
 
+def study_file_in(folder: Path) -> Path:
+    """The database of an output folder, unless it has only a journal."""
+    database, journal = folder / STUDY_FILE, folder / "study.journal"
+    return journal if journal.exists() and not database.exists() else database
+
+
 @contextmanager
-def opened(place: str) -> Iterator[Database]:
-    """`place` is an output folder, a SQLite file or a database URL."""
+def opened(place: str) -> Iterator[Records]:
+    """`place` is an output folder, a SQLite file, a journal or a database URL."""
     if "://" not in place and (folder := at_home(place)).is_dir():
-        if not (folder / STUDY_FILE).exists():
+        if not study_file_in(folder).exists():
             raise InputError(f"{place}: holds no {STUDY_FILE}; if the run had --storage, give that instead")
-        place = str(folder / STUDY_FILE)
-    with closing(open_database(place, create=False)) as database:
-        yield database
+        place = str(study_file_in(folder))
+    with closing(open_records(place, create=False)) as records:
+        yield records
 
 
 def load_studies(place: str, name: str | None = None) -> list[Study]:
     def load() -> list[Study]:
-        stored = read_studies(database)
+        stored = records.studies()
         if name is not None and name not in stored:
             raise unknown("study", name, stored)
-        return [_load(database, study) for study in stored.values() if name in (None, study.name)]
+        return [_load(records, study) for study in stored.values() if name in (None, study.name)]
 
-    with opened(place) as database:
-        return database.atomically(load)
+    with opened(place) as records:
+        return records.atomically(load)
 
 
-def _load(database: Database, study: StoredStudy) -> Study:
+def _load(records: Records, study: StoredStudy) -> Study:
     others, ours = {key: value for key, value in study.attributes.items() if key != TOKEN_KEY}, {}
     if is_ours(study.attributes):
-        check_format(study.name, study.attributes, database.label)
+        check_format(study.name, study.attributes, records.label)
         ours = {key: others.pop(key) for key in OWN_ATTRIBUTES if key in others}
-    trials = list(read_trials(database, study.id).values())
+    trials = list(records.trials(study.id).values())
     direction = study.directions if len(study.directions) > 1 else study.direction
     return Study(study.name, ours, Result(trials, direction), others)
 
@@ -108,14 +114,14 @@ def _load(database: Database, study: StoredStudy) -> Study:
 def read_identity(storage: str, name: str) -> Identity | None:
     """None if there is no such study yet. Nothing is created."""
     try:
-        database = open_database(storage, create=False)
+        records = open_records(storage, create=False)
     except InputError:
         return None  # opening it to write gives the reason, if there is more to it
-    with closing(database):
-        stored = database.atomically(lambda: read_studies(database)).get(name)
+    with closing(records):
+        stored = records.atomically(records.studies).get(name)
     if stored is None:
         return None
-    check_format(name, stored.attributes, database.label)
+    check_format(name, stored.attributes, records.label)
     return Identity.stored(name, stored.directions, stored.attributes)
 
 

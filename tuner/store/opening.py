@@ -1,4 +1,4 @@
-"""From a storage argument to an open database."""
+"""From a storage argument to open records."""
 
 import math
 import os
@@ -7,29 +7,45 @@ from pathlib import Path
 from urllib.parse import parse_qsl
 
 from tuner.errors import InputError, require, unknown
-from tuner.store.database import Database
-from tuner.store.sqlite import Sqlite
+from tuner.store.journal.file import starts_like_a_journal
+from tuner.store.journal.records import Journal
+from tuner.store.records import Records
+from tuner.store.sql import Tables
+from tuner.store.sqlite import Sqlite, is_no_database
 
 _SQLITE_URL = re.compile(r"sqlite(?:\+pysqlite)?://(?:/([^?]*))?(?:\?(.*))?", re.DOTALL)
 _SQLITE_OPTIONS = ["timeout", "check_same_thread"]  # the second is moot: threads take turns
 _LONGEST_TIMEOUT = 2_000_000  # SQLite counts milliseconds in 32 bits
 
 
-def open_database(storage: str | os.PathLike[str], create: bool) -> Database:
+def open_records(storage: str | os.PathLike[str], create: bool) -> Records:
     address = os.fspath(storage)
     if url := _SQLITE_URL.fullmatch(address):
-        return Sqlite(_file(url[1] or ":memory:"), create, **_sqlite_options(url[2] or ""))
+        return Tables(Sqlite(_file(url[1] or ":memory:"), create, **_sqlite_options(url[2] or "")))
     if address.startswith("postgres") and "://" in address:
         require("psycopg", "a PostgreSQL storage", extra="postgres")
         from tuner.store.postgres import Postgres
 
-        return Postgres(address, create)
+        return Tables(Postgres(address, create))
     # Never echo the rest of a mistyped URL, nor make it a file's name: it may hold a password.
     if scheme := re.match(r"([\w+]{2,}):/", address):
         raise InputError(
             f"unsupported storage {scheme[1]}:…; give a SQLite file, sqlite:///FILE or a postgresql:// URL"
         )
-    return Sqlite(_file(address), create)
+    path = _file(address)
+    return Journal(path, create) if _is_journal(path) else Tables(Sqlite(path, create))
+
+
+def _is_journal(path: Path) -> bool:
+    """A file with content goes by that, and any other by its name."""
+    is_named_so = path.suffix == ".journal"
+    try:
+        if not path.is_file() or path.stat().st_size <= 1:  # SQLite takes one byte for none
+            return is_named_so and not path.is_dir()
+        # SQLite looks first: closing a file that we opened ourselves would drop this process's locks on it.
+        return is_no_database(path) and (is_named_so or starts_like_a_journal(path))
+    except OSError:
+        return is_named_so  # opening it gives the reason
 
 
 def at_home(name: str) -> Path:

@@ -2,42 +2,17 @@
 
 import json
 import math
-import sys
 from collections import defaultdict
-from dataclasses import dataclass
 from datetime import datetime
-from functools import lru_cache
 from typing import Any
 
-from tuner.errors import InputError
-from tuner.space import Choice, Float, Int, Parameter, as_choice
 from tuner.store.database import Database
-from tuner.trials import FIXED, Constraints, State, Trial
+from tuner.store.encoding import OWNER_KEY, STATES, StoredParam, decode_trial
+from tuner.store.identity import TOKEN_KEY
+from tuner.store.records import StoredStudy
+from tuner.trials import State, Trial
 
-OWNER_KEY = "tuner:owner"
-CHOICES_KEY = "tuner:choices"  # by parameter: its choices, if Optuna's table has texts for their tuples
-CONSTRAINTS_KEY = "constraints"  # Optuna's: a list under this key, or one value under each "constraints:NAME"
-UNKNOWN_CONSTRAINT = sys.float_info.max  # in place of NaN or null, which Optuna takes for met
-STATES = {
-    "COMPLETE": State.COMPLETE,
-    "FAIL": State.FAILED,
-    "PRUNED": State.PRUNED,
-    "RUNNING": State.RUNNING,
-    "WAITING": State.WAITING,
-}
 _NOT_FINITE = {"INF_POS": math.inf, "INF_NEG": -math.inf, "NAN": math.nan}
-
-
-@dataclass(frozen=True)
-class StoredStudy:
-    id: int
-    name: str
-    directions: list[str]
-    attributes: dict[str, Any]
-
-    @property
-    def direction(self) -> str:
-        return ", ".join(self.directions)
 
 
 def read_studies(database: Database) -> dict[str, StoredStudy]:
@@ -52,6 +27,18 @@ def read_studies(database: Database) -> dict[str, StoredStudy]:
         studies.setdefault(name, StoredStudy(study, name, [], attributes[study]))
         studies[name].directions.append(direction.lower())
     return studies
+
+
+def read_name_and_token(database: Database, study: int, lock: bool) -> tuple[str, str | None] | None:
+    """Optuna takes the same lock to number a new trial."""
+    found = database.run(
+        "SELECT study_name, (SELECT value_json FROM study_user_attributes "
+        "WHERE study_id = :study AND key = :key) FROM studies WHERE study_id = :study"
+        + (database.row_lock if lock else ""),
+        study=study,
+        key=TOKEN_KEY,
+    ).first()
+    return found and (found[0], found[1] and json.loads(found[1]))
 
 
 def read_state_and_owner(
@@ -70,9 +57,7 @@ def read_state_and_owner(
     return found and (STATES[found[0]], found[1] and int(found[1]))
 
 
-def read_trials(
-    database: Database, study: int, first_id: int = 0, last_id: int = 2**31 - 1
-) -> dict[int, Trial]:
+def read_trials(database: Database, study: int, first_id: int, last_id: int) -> dict[int, Trial]:
     """The study's trials in a range of database IDs, by ID."""
 
     def select(columns: str, join: str) -> list[Any]:
@@ -86,16 +71,11 @@ def read_trials(
     system: dict[int, dict[str, Any]] = defaultdict(dict)
     for trial, key, value in select("key, value_json", "JOIN trial_system_attributes USING (trial_id)"):
         system[trial][key] = json.loads(value)
-    params: dict[int, dict[str, Any]] = defaultdict(dict)
-    ranges: dict[int, dict[str, Parameter]] = defaultdict(dict)
+    params: dict[int, dict[str, StoredParam]] = defaultdict(dict)
     for trial, _, name, value, kind in select(
         "param_id, param_name, param_value, distribution_json", "JOIN trial_params USING (trial_id)"
     ):
-        if choices := system[trial].get(CHOICES_KEY, {}).get(name):
-            kind = json.dumps({"name": "CategoricalDistribution", "attributes": {"choices": choices}})
-        params[trial][name] = _external(value, kind)
-        if parameter := _range(kind):
-            ranges[trial][name] = parameter
+        params[trial][name] = StoredParam(value, kind)
     details: dict[int, dict[str, Any]] = defaultdict(dict)
     for trial, _, key, value in select(
         "trial_user_attribute_id, key, value_json", "JOIN trial_user_attributes USING (trial_id)"
@@ -109,59 +89,19 @@ def read_trials(
         "step, intermediate_value, intermediate_value_type", "JOIN trial_intermediate_values USING (trial_id)"
     ):
         steps[trial][step] = _NOT_FINITE.get(kind, value)
-    trials = {}
-    for trial, number, state, *times in rows:
-        marks = {
-            key: value
-            for key, value in system[trial].items()
-            if key not in (OWNER_KEY, CHOICES_KEY, CONSTRAINTS_KEY)
-        }
-        if FIXED in marks:
-            marks[FIXED] = {name: as_choice(value) for name, value in marks[FIXED].items()}
-        trials[trial] = Trial(
+    return {
+        trial: decode_trial(
             number,
-            params[trial] or (marks.get(FIXED, {}) if state == "WAITING" else {}),
-            state=STATES[state],
+            state,
+            params[trial],
+            system[trial],
             details=details[trial],
             seconds=_seconds(*times),
             values=values.get(trial),
-            constraints=_constraints(system[trial]),
             intermediate_values=steps[trial],
-            ranges=ranges[trial],
-            marks=marks,
         )
-    return trials
-
-
-def _constraints(attributes: dict[str, Any]) -> Constraints:
-    listed = attributes.get(CONSTRAINTS_KEY, [])
-    named = [value for key, value in sorted(attributes.items()) if key.startswith(f"{CONSTRAINTS_KEY}:")]
-    listed = [UNKNOWN_CONSTRAINT] if listed is None else listed
-    return tuple(math.nan if each == UNKNOWN_CONSTRAINT else each for each in (*listed, *named))
-
-
-@lru_cache(maxsize=1024)
-def _distribution(description: str) -> dict[str, Any]:
-    return dict(json.loads(description))
-
-
-@lru_cache(maxsize=1024)
-def _range(description: str) -> Parameter | None:
-    """None for one of plain Optuna's that we cannot hold."""
-    name, attributes = _distribution(description)["name"], _distribution(description).get("attributes", {})
-    try:
-        if name == "CategoricalDistribution":
-            return Choice(attributes["choices"])
-        return Int(**attributes) if name == "IntDistribution" else Float(**attributes)
-    except (InputError, TypeError):
-        return None
-
-
-def _external(value: float, description: str) -> Any:
-    distribution = _distribution(description)
-    if distribution["name"] == "CategoricalDistribution":
-        return as_choice(distribution["attributes"]["choices"][int(value)])
-    return int(value) if distribution["name"] == "IntDistribution" else value
+        for trial, number, state, *times in rows
+    }
 
 
 def _seconds(start: str | datetime | None, end: str | datetime | None) -> float | None:

@@ -4,6 +4,7 @@ import os
 import secrets
 import sqlite3
 import time
+import warnings
 from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
@@ -14,6 +15,7 @@ from sqlalchemy.exc import DBAPIError
 from sqlalchemy.pool import NullPool
 
 from tuner.errors import InputError, RunError
+from tuner.runtime.system import network_file_system
 from tuner.store.database import Database
 
 _BUSY_SECONDS = 120
@@ -28,6 +30,12 @@ class Sqlite(Database):
             raise InputError(f"{path} is a folder; the storage is a file, such as {path / 'study.db'}")
         if not create and not self._path.exists():
             raise InputError(f"{path}: no such study file")
+        if create and (kind := network_file_system(self._path)):
+            warnings.warn(
+                f"{path} is on a network file system ({kind}), where SQLite can lose trials if two machines "
+                f"open it. Use a journal as the storage, such as {path.with_name('study.journal')}",
+                stacklevel=1,
+            )
         try:
             if create:
                 self._path.parent.mkdir(parents=True, exist_ok=True)
@@ -134,6 +142,16 @@ class Sqlite(Database):
         if self._lock:
             self._lock[0].close()
             self._lock[1].unlink(missing_ok=True)
+
+
+def is_no_database(path: Path) -> bool:
+    """Whether SQLite rejects the file's first bytes. It takes no lock, and makes no side file."""
+    try:
+        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro&immutable=1", uri=True)) as probe:
+            probe.execute("PRAGMA schema_version")
+    except sqlite3.Error as error:
+        return error.sqlite_errorcode == sqlite3.SQLITE_NOTADB
+    return False
 
 
 def _tables(connection: sqlite3.Connection) -> set[str]:

@@ -7,20 +7,15 @@ lets several runs share a budget exactly.
 
 import json
 import math
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any
 
-from optuna.distributions import distribution_to_json
-
-from tuner.space import Choice
-from tuner.space.ranges import labels_of
 from tuner.store.database import Database
-from tuner.store.reading import CHOICES_KEY, CONSTRAINTS_KEY, OWNER_KEY, STATES, UNKNOWN_CONSTRAINT
+from tuner.store.encoding import OWNER_KEY, STATE_NAMES, encode_constraints, encode_marks, encode_params
 from tuner.trials import Constraints, Trial
-from tuner.trials.as_optuna import to_optuna
 from tuner.trials.storable import storable
 
-_STATE_NAMES = {state: name for name, state in STATES.items()}
 _LONGEST_KEY = 512
 _PARTS_OF_A_STUDY = ["study_directions", "study_user_attributes", "study_system_attributes", "trials"]
 _PARTS_OF_A_TRIAL = [
@@ -76,6 +71,10 @@ class Writer:
         self._begin(trial, draft, owner)
         return int(trial)
 
+    def add_finished(self, study: int, results: Sequence[Trial]) -> None:
+        for result in results:
+            self.finish(self.add_trial(study, result.number, result, None), result)
+
     def take_over(self, trial: int, draft: Trial, owner: int | None) -> None:
         self._run(
             "UPDATE trials SET state = 'RUNNING', datetime_start = :now WHERE trial_id = :trial",
@@ -119,7 +118,7 @@ class Writer:
     def finish(self, trial: int, result: Trial) -> None:
         self._run(
             "UPDATE trials SET state = :state, datetime_complete = :now WHERE trial_id = :trial",
-            state=_STATE_NAMES[result.state],
+            state=STATE_NAMES[result.state],
             now=_now(),
             trial=trial,
         )
@@ -132,38 +131,23 @@ class Writer:
             )
         self.update(trial, result)
         self._set_attributes("trial_user_attributes", "trial_id", trial, result.details)
-        self._set_system_attributes(trial, result.marks)
-        # Named constraints come last, and are stored among the marks.
-        n_named = sum(key.startswith(f"{CONSTRAINTS_KEY}:") for key in result.marks)
-        self.set_constraints(trial, result.constraints[: len(result.constraints) - n_named])
+        self._set_system_attributes(trial, encode_marks(result))
         self._disown(trial)
 
+    def add_params(self, study: int, trials: dict[int, Trial]) -> None:
+        for trial, completed in trials.items():
+            self._set_params(trial, completed)
+
     def set_constraints(self, trial: int, constraints: Constraints) -> None:
-        """As Optuna stores a sampler's."""
-        if constraints:
-            listed = [UNKNOWN_CONSTRAINT if math.isnan(each) else each for each in constraints]
-            self._set_system_attributes(trial, {CONSTRAINTS_KEY: listed})
+        self._set_system_attributes(trial, encode_constraints(constraints))
 
     def _set_params(self, trial: int, drawn: Trial) -> None:
-        rows, real_choices = [], {}
-        for name, value in drawn.params.items():
-            parameter = drawn.ranges[name]
-            number = to_optuna(parameter).to_internal_repr(value)
-            if isinstance(parameter, Choice) and any(isinstance(each, tuple) for each in parameter.values):
-                # JSON would make them lists, on which the dashboard fails.
-                real_choices[name] = parameter.values
-                parameter = Choice(
-                    labels_of(repr(each) if isinstance(each, tuple) else each for each in parameter.values)
-                )
-            rows.append(
-                {
-                    "trial": trial,
-                    "name": name,
-                    "kind": distribution_to_json(to_optuna(parameter)),
-                    "value": number,
-                }
-            )
-        self._set_system_attributes(trial, {CHOICES_KEY: real_choices} if real_choices else {})
+        params, attributes = encode_params(drawn)
+        self._set_system_attributes(trial, attributes)
+        rows = [
+            {"trial": trial, "name": name, "kind": kind, "value": value}
+            for name, (value, kind) in params.items()
+        ]
         if rows:
             self._run(
                 "INSERT INTO trial_params (trial_id, param_name, param_value, distribution_json) "

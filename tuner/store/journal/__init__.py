@@ -1,0 +1,1 @@
+"""Optuna's journal: one file of JSON lines, for machines that share only a folder."""
