@@ -128,7 +128,7 @@ def test_the_commands_remember_the_study(tmp_path):
         (("one", 3), "neither"),
     ]:
         assert message in refused("tell", out, *arguments)
-    assert "changed" in refused("ask", out, "--param", "x=0:2")
+    assert "changed" in refused("ask", out, "--param", "x=0:0.5")
     assert "Best value -0.001, in trial 0" in cli("show", out).stdout
     assert (
         "copied 3 trials"

@@ -190,6 +190,7 @@ def test_a_starting_point_may_be_partial_and_runs_once(tmp_path):
         result = tuner.optimize(
             lambda p: p["x"],
             SQUARE,
+            "random",  # the default may keep one coordinate of its best point
             n_trials=n_trials,
             starting_points=[{"y": 0.3712}],
             storage=tmp_path / "s.db",

@@ -78,7 +78,7 @@ def test_a_new_optimizer_builds_on_the_history(tmp_path):
     ("changes", "message"),
     [
         ({"direction": "maximize"}, "the direction changed from minimize to maximize"),
-        ({"space": {"x": tuner.Float(0, 2)}}, "parameter 'x' changed from .*1.0.* to .*2.0"),
+        ({"space": {"x": tuner.Float(0, 0.5)}}, "parameter 'x' changed from .*1.0.* to .*0.5"),
         ({"space": LINE | {"y": tuner.Int(0, 1)}}, "parameter 'y' was added"),
     ],
 )

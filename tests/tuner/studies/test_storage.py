@@ -81,12 +81,11 @@ def test_a_damaged_or_foreign_file_is_named_and_left_alone(prepare, message, tmp
     assert path.read_bytes() == before
 
 
-def test_a_plain_optuna_study_is_shown_but_not_taken_over(tmp_path):
+def test_a_plain_optuna_study_is_shown_and_goes_on(tmp_path):
     theirs = optuna.create_study(storage=f"sqlite:///{tmp_path}/study.db", study_name="study")
     theirs.optimize(lambda trial: trial.suggest_int("n", 7, 7), 1)
     assert "n = 7" in cli("show", tmp_path).stdout
-    with pytest.raises(tuner.InputError, match="not made by multiview-tuner"):
-        study(tmp_path / "study.db")
+    assert [list(trial.params) for trial in study(tmp_path / "study.db").trials] == [["n"], ["x"], ["x"]]
 
 
 def test_odd_names_stay_text(tmp_path):

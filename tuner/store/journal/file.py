@@ -40,7 +40,7 @@ class JournalFile(BaseJournalBackend):
     def __init__(self, path: Path, label: str, lock: Lock, follows: bool = False) -> None:
         self._path, self._label, self._lock = path, label, lock
         self._follows = follows  # whether each of Optuna's calls reads and writes the file by itself
-        self._offset, self._n_lines, self._last_line = 0, 0, b""
+        self._offset, self.n_lines, self._last_line = 0, 0, b""
         self._group: list[Record] = []
         self._unread: deque[Record] = deque()
         self.unwritten: list[Record] = []
@@ -82,7 +82,7 @@ class JournalFile(BaseJournalBackend):
                 return
             time.sleep(0.1 * attempt)
         raise InputError(
-            f"{self._label} is damaged or is not an Optuna journal (line {self._n_lines + 1}). It was left as "
+            f"{self._label} is damaged or is not an Optuna journal (line {self.n_lines + 1}). It was left as "
             "it is; restore a copy, or move it away to start afresh."
         )
 
@@ -91,7 +91,7 @@ class JournalFile(BaseJournalBackend):
         with self._opened("rb") as file:
             for line in file:
                 if not line.endswith(b"\n"):
-                    return self._n_lines > 0 or _FIRST_BYTES.startswith(line[: len(_FIRST_BYTES)])
+                    return self.n_lines > 0 or _FIRST_BYTES.startswith(line[: len(_FIRST_BYTES)])
                 if (record := _parsed(line)) is None:
                     return False
                 index, count = record.get(_PART, (0, 1))
@@ -102,7 +102,7 @@ class JournalFile(BaseJournalBackend):
         return True
 
     def _pass(self, line: bytes) -> None:
-        self._offset, self._n_lines, self._last_line = self._offset + len(line), self._n_lines + 1, line
+        self._offset, self.n_lines, self._last_line = self._offset + len(line), self.n_lines + 1, line
 
     @contextmanager
     def _opened(self, mode: str) -> Iterator[BinaryIO]:

@@ -79,7 +79,7 @@ class Journal:
                     return work()
 
     def glance(self, work: Callable[[], T]) -> T:
-        return work()
+        return work() if self._file.n_lines else self.atomically(work)
 
     def _replay(self) -> None:
         """Any call of Optuna's storage first applies the new records."""
