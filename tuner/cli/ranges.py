@@ -54,7 +54,7 @@ def _json(text: str) -> Any:
 
 
 def _as_table(text: str) -> dict[str, Any]:
-    """LOW:HIGH with any of :int, :log, :step=S, :budget and :factor=F, or choices between commas; then any "if NAME=a,b"."""
+    """LOW:HIGH with :int, :log, :step=S, :budget or :factor=F, or choices between commas; then any "if NAME=a,b"."""
     if match := _CONDITION.fullmatch(text):
         table = _as_table(match[1])
         return table | {

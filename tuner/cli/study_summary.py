@@ -7,7 +7,7 @@ from tuner.cli.console import table
 from tuner.results import best_of, metrics_of
 from tuner.store.browsing import Study
 from tuner.store.folders import trial_folder
-from tuner.trials import Trial, failure_reason
+from tuner.trials import FULL_BUDGET, State, Trial, failure_reason, is_partial
 
 _MOST_ON_THE_FRONT = 12
 
@@ -30,6 +30,12 @@ def study_lines(study: Study, out: Path | None = None) -> list[str]:
     lines = [
         f"Study {study.name!r} ({study.direction}): {len(trials)} trials" + (f" ({states})" if states else "")
     ]
+    for name in trials[0].marks.get(FULL_BUDGET, ()) if trials else ():
+        counts = Counter(trial.params[name] for trial in trials if name in trial.params)
+        lines.append(
+            f"Trials by {name}: " + ", ".join(f"{counts[each]} at {each}" for each in sorted(counts))
+        )
+    complete = [trial for trial in trials if trial.state is State.COMPLETE]
     if best := best_of(trials, study.result.direction):
         error = study.result.standard_error
         where = (
@@ -44,6 +50,8 @@ def study_lines(study: Study, out: Path | None = None) -> list[str]:
         lines += logs(best)
     elif front := study.result.best_trials:
         lines += _front_lines(front)
+    elif complete and all(map(is_partial, complete)):
+        lines.append("No trial has completed the full budget, so there is no best yet.")
     elif any(trial.constraints for trial in trials):
         lines.append("No trial meets the constraints.")
     reasons = Counter(filter(None, map(failure_reason, trials)))

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from tuner.engine.loop import UNLIMITED, Callback
-from tuner.results import best_of
+from tuner.results import Result, best_of
 from tuner.runtime.progress import time_left
 from tuner.trials import CONFIRMS, IMPORTED, State, Trial
 
@@ -16,18 +16,22 @@ _LONG_SECONDS = 10  # a run that has taken less says nothing of the time left
 
 
 @contextmanager
-def progress_bar(name: str, trials: Sequence[Trial], total: int, directions: list[str]) -> Iterator[Callback]:
+def progress_bar(
+    name: str, trials: Sequence[Trial], total: int, directions: list[str], has_budget: bool = False
+) -> Iterator[Callback]:
     console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
     live = console.is_terminal or console.is_jupyter
     done = sum(trial.finished and IMPORTED not in trial.marks for trial in trials)
     failed = sum(trial.state is State.FAILED for trial in trials)
-    best = best_of(trials, directions)
+    best = best_of(Result(list(trials), directions).trials, directions)
     is_open_ended = total == UNLIMITED
     if done:
         console.print(f"{name}: resuming with {done}{'' if is_open_ended else f' of {total}'} trials done")
 
     began, at_first = time.monotonic(), done
     without_best = "no value yet" if len(directions) == 1 else "several objectives"
+    if has_budget:
+        without_best = "none at the full budget yet"
 
     def status() -> str:
         leader = f"best {best.value:.6g}" if best else without_best

@@ -1,6 +1,8 @@
 """A study with a `Budget`: new points start at the least, and the promising are promoted to the next.
 
 All that it knows comes from the trials, so a resume and other runs on the same storage carry on from there.
+Under the default optimizer, a model of all budgets chooses the points and the promotions. Any other only proposes
+points, and successive halving promotes them.
 """
 
 import math
@@ -10,12 +12,17 @@ from dataclasses import replace
 from tuner.engine.proposals import InitialDesign, Proposer
 from tuner.errors import InputError
 from tuner.optimizers import Optimizer
+from tuner.optimizers.auto import Auto
 from tuner.optimizers.budgets.ladder import Climber, Ladder
+from tuner.optimizers.budgets.model import BudgetModel
 from tuner.results import signs_of
 from tuner.space import Params, Space
 from tuner.trials import IMPORTED, PROMOTED_FROM, PROPOSAL, Trial, is_partial, with_full_budget
 
 _TRIALS_FOR_TWO_FINALISTS = 10
+_GROWTH_TO_RETELL = (
+    1.5  # of the results; more often would cost their square, and keep restarting the optimizer
+)
 
 
 class PromotingProposer(Proposer):
@@ -39,12 +46,16 @@ class PromotingProposer(Proposer):
             n_trials - 1 - (n_trials >= _TRIALS_FOR_TWO_FINALISTS),
         )
         self._begun, self._imported = set[int](), set[int]()
+        self._model: BudgetModel | None = None
+        self._n_retold = 0
         self._has_run_out = False  # of new points
         self.learns = True  # promotions depend on results, whatever the optimizer
 
     def start(self, seed: int, n_stored: int) -> None:
         super().start(seed, n_stored)
         self._points.start(seed, n_stored)
+        if isinstance(self._optimizer, Auto) and self._others.axes:
+            self._model = BudgetModel(self._others, self._ladder, self._random)
 
     def _restart(self) -> None:
         """The optimizer is the inner proposer's to start."""
@@ -52,8 +63,8 @@ class PromotingProposer(Proposer):
     def note(self, trial: Trial) -> None:
         super().note(trial)
         (self._imported if IMPORTED in trial.marks else self._begun).add(trial.number)
-        if self._in_space(trial) is not None:
-            self._ladder.note(trial, self._whole(self._others, trial))
+        if (params := self._in_space(trial)) is not None:
+            self._ladder.note(replace(trial, params=params), self._whole(self._others, trial))
             self._points.note(self._without_budget(trial))
 
     def tell(self, trial: Trial) -> None:
@@ -63,9 +74,13 @@ class PromotingProposer(Proposer):
             self.since_best = since_best
 
     def _teach(self, trial: Trial) -> None:
+        trial = replace(trial, params=self._in_space(trial) or {})  # with rounding undone, as it was noted
         self._ladder.tell(trial, self._whole(self._others, trial))
         if self._ladder.rung_of(trial) == 0:
             self._points.tell(self._without_budget(trial))
+        elif not self._model and self._points.learns and len(self.told) >= _GROWTH_TO_RETELL * self._n_retold:
+            self._points.retell([self._without_budget(each) for each in self._ladder.on_one_scale()])
+            self._n_retold = len(self.told)
 
     def _without_budget(self, trial: Trial) -> Trial:
         params = {name: value for name, value in trial.params.items() if name != self._name}
@@ -89,14 +104,27 @@ class PromotingProposer(Proposer):
         is_ending = len(self._begun) >= self._first_finalist
         if draft := self._next_start(pending, is_ending):
             return draft
-        if is_ending:
-            leader = ladder.leader()
-            draft = self._promotion(leader, ladder.top) if leader else self._new(pending, ladder.top)
-        elif due := ladder.due():
-            draft = self._promotion(due[-1], due[-1].rung + 1)
-        else:
-            draft = self._new(pending, 0)
-        return draft or self._after_the_last_point(pending)
+        points = [self._whole(self._others, trial) for trial in pending]
+        step = self._last_step(points) if is_ending else self._next_step(points)
+        if isinstance(step, Climber):
+            return self._promotion(step, ladder.top if is_ending else step.rung + 1)
+        if step is None:
+            return self._after_the_last_point(pending)
+        return self._draft(step | {self._name: ladder.budgets[-1 if is_ending else 0]})
+
+    def _next_step(self, pending: list[Params]) -> Climber | Params | None:
+        """A point to promote, or a new one."""
+        if self._has_run_out:
+            return None
+        if self._model:
+            return self._model.next_step(pending) or self._optimizers_point(pending)
+        due = self._ladder.due()
+        return due[-1] if due else self._optimizers_point(pending)
+
+    def _last_step(self, pending: list[Params]) -> Climber | Params | None:
+        """The last trials get the full budget, so that even a short study has a best."""
+        finalist = self._model.finalist() if self._model else self._ladder.leader()
+        return finalist or self._next_point(self._others, pending)
 
     def _next_start(self, pending: Sequence[Trial], is_ending: bool) -> Trial | None:
         """A point that the user asked for runs at the full budget, unless it names another."""
@@ -113,18 +141,14 @@ class PromotingProposer(Proposer):
 
     def _next_point(self, space: Space, pending: list[Params]) -> Params | None:
         """Without its budget."""
-        if not self._others.axes:
-            return None if self._ladder.climbers else self._others.from_unit([])
-        draft = self._points.ask([self._without_budget(Trial(-1, point)) for point in pending])
-        return draft and draft.marks.get(PROPOSAL, draft.params)
+        return (self._model and self._model.new_point(pending)) or self._optimizers_point(pending)
 
-    def _new(self, pending: Sequence[Trial], rung: int) -> Trial | None:
-        if self._has_run_out:
-            return None
-        fresh = [self._whole(self._others, trial) for trial in pending if PROMOTED_FROM not in trial.marks]
-        point = self._next_point(self._others, fresh)
-        self._has_run_out = point is None
-        return None if point is None else self._draft(point | {self._name: self._ladder.budgets[rung]})
+    def _optimizers_point(self, pending: list[Params]) -> Params | None:
+        # A promotion's point has been told already.
+        untold = [each for each in pending if not self._ladder.climber_at(self._others.active(each)).trials]
+        draft = self._points.ask([self._without_budget(Trial(-1, point)) for point in untold])
+        self._has_run_out = draft is None
+        return None if draft is None else draft.marks.get(PROPOSAL, draft.params)
 
     def _after_the_last_point(self, pending: Sequence[Trial]) -> Trial | None:
         """A finite space ends in rounds of successive halving, until one point has a result at the top."""

@@ -127,6 +127,10 @@ class Proposer:
         if not self._is_stale:
             self._teach(trial)
 
+    def retell(self, trials: Sequence[Trial]) -> None:
+        """The optimizer starts again, as on a resume, and knows only these."""
+        self.told, self._is_stale, self._replays_allowed = list(trials), True, len(trials)
+
     def enqueue(self, point: Params) -> None:
         """It is tried next, unless it has been. The optimizer chooses the parameters that it leaves open."""
         point = {name: as_choice(value) for name, value in point.items()}

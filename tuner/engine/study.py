@@ -152,8 +152,9 @@ def run_study(task: Task, search: Search) -> Result:
             from tuner.engine.progress import progress_bar
 
             total = int(min(n_trials, point_count(task.space))) if task.space and not task.noisy else n_trials
+            has_budget = bool(task.space and task.space.budgets)
             callbacks.insert(
-                0, stack.enter_context(progress_bar(search.name, store.trials, total, directions))
+                0, stack.enter_context(progress_bar(search.name, store.trials, total, directions, has_budget))
             )
         reproducible = search.seed is not None and (proposer.learns or isinstance(objective, Hosted))
         Loop(Ledger(store, proposer, seed), pool, request, budget, callbacks).run(reproducible)
@@ -166,9 +167,8 @@ def run_study(task: Task, search: Search) -> Result:
     if task.noisy and result.standard_error is None:
         message = "the study ended before its winner was repeated, so its best value is a lucky one; run more trials"
         warnings.warn(message, stacklevel=3)
-    if all(is_partial(trial) or trial.state is not State.COMPLETE for trial in result.trials) and any(
-        map(is_partial, result.trials)
-    ):
+    complete = [trial for trial in result.trials if trial.state is State.COMPLETE]
+    if complete and all(map(is_partial, complete)):
         warnings.warn(
             "no trial has completed the full budget, so there is no best yet; run more trials", stacklevel=3
         )

@@ -6,7 +6,7 @@ from typing import Any
 from tuner.report import search_plots
 from tuner.results import Result, best_of, directions_of, metrics_of
 from tuner.store.browsing import Study
-from tuner.trials import State
+from tuner.trials import State, is_partial
 
 _MOST_PLOTS = 24  # of one kind
 _MOST_ON_THE_FRONT = 40
@@ -30,6 +30,7 @@ def search_part(study: Study) -> dict[str, Any]:
         "directions": directions,
         "states": Counter(trial.state.value for trial in result.trials),
         "n_infeasible": sum(not all(each <= 0 for each in trial.constraints) for trial in result.trials),
+        "n_partial": sum(map(is_partial, result.trials)),
         "best": best,
         "metrics": metrics_of(best) if best else {},
         "history": best and search_plots.history(result),

@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from tuner.errors import InputError
 from tuner.space import Choice, Parameter
 from tuner.space.ranges import hull
-from tuner.trials import State, Trial
+from tuner.trials import FULL_BUDGET, State, Trial, is_partial
 
 Array = NDArray[np.float64]
 
@@ -30,6 +30,7 @@ _SAMPLES = 2048
 
 
 def importances(trials: Sequence[Trial], objective: int) -> dict[str, float]:
+    trials = [trial for trial in trials if not is_partial(trial)]
     values = {t.number: t.values[objective] for t in trials if t.state is State.COMPLETE and t.values}
     trials = [trial for trial in trials if math.isfinite(values.get(trial.number, math.nan))]
     ranges, random = _varied_ranges(trials), np.random.default_rng(0)
@@ -59,6 +60,8 @@ def _varied_ranges(trials: Sequence[Trial]) -> dict[str, Parameter]:
     ranges: dict[str, Parameter] = {}
     for trial in trials:
         for name, each in trial.ranges.items():
+            if name in trial.marks.get(FULL_BUDGET, ()):
+                continue
             with suppress(InputError):  # the first type stands
                 ranges[name] = hull(name, ranges.get(name, each), each)
     return {name: each for name, each in ranges.items() if each.size > 1}

@@ -116,7 +116,10 @@ class Result:
 
     @property
     def best_trial(self) -> Trial:
-        """The first of the best complete trials that meet any constraints. Raises RunError if there is none."""
+        """The first of the best complete trials that meet any constraints, at the full `Budget` if there is one.
+
+        Raises RunError if there is none.
+        """
         best = best_of(self.trials, self.direction)
         if len(directions_of(self.direction)) > 1:
             raise RunError("a study of several objectives has no single best trial; use best_trials")
@@ -159,7 +162,7 @@ class Result:
         """Each parameter's share in the variance of an objective over the whole space, the largest first.
 
         They sum to one, and come from a Gaussian process that is fitted to the complete trials. With fewer than ten
-        of those, or no two values, the dict is empty.
+        of those, or no two values, the dict is empty. With a `Budget`, only trials at the full one count.
 
         Example:
             >>> import tuner

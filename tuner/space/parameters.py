@@ -335,7 +335,7 @@ class Space(Mapping[str, Parameter]):
         self.budgets = {name: each for name, each in parameters.items() if isinstance(each, Budget)}
         if len(self.budgets) > 1:
             raise InputError(
-                f"a space takes one Budget, not {' and '.join(self.budgets)}; derive one from the other in the objective"
+                f"a space takes one Budget, not {' and '.join(self.budgets)}; let the objective derive the rest"
             )
         if self.budgets and len(parameters) == 1:
             raise InputError("a Budget needs other parameters to be spent on; to search it alone, use an Int")

@@ -3,7 +3,7 @@
 import bisect
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from tuner.space import Budget, Params
 from tuner.space.points import Key, key_of
@@ -40,9 +40,15 @@ class Ladder:
         """A user's own budget counts as the rung below it."""
         return bisect.bisect_right(self.budgets, trial.params[self.name]) - 1
 
+    def _key(self, params: Params) -> Key:
+        return key_of({name: value for name, value in params.items() if name != self.name})
+
+    def climber_at(self, params: Params) -> Climber:
+        """Of a trial that has been noted."""
+        return self.climbers[self._key(params)]
+
     def note(self, trial: Trial, point: Params) -> Climber:
-        key = key_of({name: value for name, value in trial.params.items() if name != self.name})
-        climber = self.climbers.setdefault(key, Climber(point))
+        climber = self.climbers.setdefault(self._key(trial.params), Climber(point))
         climber.rung = max(climber.rung, self.rung_of(trial))
         return climber
 
@@ -69,6 +75,31 @@ class Ladder:
         """Of each rung that has one, the best point that has earned a promotion; the lowest rung's first."""
         shares = [rounded(len(ranked) / self.factor) for ranked in self.ranked[:-1]]
         return [each for rung, places in enumerate(shares) for each in self.waiting(rung, places)[:1]]
+
+    def owes_a_promotion(self, rung: int) -> bool:
+        """Whether less than halving's share of the rung has gone on, whichever points they were."""
+        ranked = self.ranked[rung]
+        return sum(each.rung > rung for each in ranked) + 1 <= len(ranked) / self.factor
+
+    def on_one_scale(self) -> list[Trial]:
+        """Each point's last trial, for an optimizer that knows nothing of budgets.
+
+        The lowest rung's values are dealt out anew: the best to the points that got farthest, and did best there.
+        """
+        last = [
+            (each.trials[rung], each.standings[rung])
+            for rung in reversed(range(self.top + 1))
+            for each in self.ranked[rung]
+            if rung == max(each.trials)
+        ]
+        values = sorted(each.standings[0][1] for each in self.ranked[0] if each.standings[0] != FAILED)
+        valued = [trial for trial, standing in last if standing != FAILED and values]
+        dealt = [
+            replace(trial, value=self._sign * values[place * len(values) // len(valued)])
+            for place, trial in enumerate(valued)
+        ]
+        failed = [trial for trial, standing in last if standing == FAILED]
+        return sorted(dealt + failed, key=lambda trial: trial.number)
 
     def leader(self) -> Climber | None:
         """The best of those that have got farthest, short of the top."""
