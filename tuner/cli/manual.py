@@ -1,6 +1,5 @@
 """`tuner ask` and `tuner tell`."""
 
-from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
@@ -63,6 +62,9 @@ def tell(
             help='One for each objective, nan for a failure, or JSON such as {"value": 1}.',
         ),
     ],
+    step: Annotated[
+        int | None, Option(metavar="N", help="Store a value on the way, and leave the trial open.")
+    ] = None,
     name: flags.Name = "study",
     json: flags.Json = False,
 ) -> None:
@@ -82,7 +84,17 @@ def tell(
         raise InputError(f"{number!r} is neither a trial's number nor a point such as x=1,kind=a")
     load_studies(place, name)  # says what is missing
     study = Study(storage=_storage(place), name=name)
-    trial = study.tell(int(number), result) if number.isdecimal() else study.add(parse_point(number), result)
+    if step is None:
+        trial = (
+            study.tell(int(number), result) if number.isdecimal() else study.add(parse_point(number), result)
+        )
+    elif number.isdecimal():
+        study.report(
+            int(number), result[0] if isinstance(result, list) and len(result) == 1 else result, step
+        )
+        trial = study.result.trials[int(number)]
+    else:
+        raise InputError("--step needs the number of an asked trial")
     if json:
         show_json(trial_as_json(trial))
     else:
@@ -90,10 +102,10 @@ def tell(
 
 
 def _storage(place: str) -> str:
-    from tuner.store.browsing import STUDY_FILE
+    from tuner.store.browsing import study_file_in
     from tuner.store.opening import at_home
 
     is_a_file = at_home(place).is_file() or (
-        place.endswith((".db", ".sqlite", ".sqlite3")) and not at_home(place).is_dir()
+        place.endswith((".db", ".sqlite", ".sqlite3", ".journal")) and not at_home(place).is_dir()
     )
-    return place if "://" in place or is_a_file else str(Path(place, STUDY_FILE))
+    return place if "://" in place or is_a_file else str(study_file_in(at_home(place)))

@@ -5,9 +5,8 @@ from typing import Any
 
 from tuner.report import search_plots
 from tuner.results import Result, best_of, directions_of, metrics_of
-from tuner.results.importances import importances
 from tuner.store.browsing import Study
-from tuner.trials import State
+from tuner.trials import State, is_partial
 
 _MOST_PLOTS = 24  # of one kind
 _MOST_ON_THE_FRONT = 40
@@ -31,6 +30,7 @@ def search_part(study: Study) -> dict[str, Any]:
         "directions": directions,
         "states": Counter(trial.state.value for trial in result.trials),
         "n_infeasible": sum(not all(each <= 0 for each in trial.constraints) for trial in result.trials),
+        "n_partial": sum(map(is_partial, result.trials)),
         "best": best,
         "metrics": metrics_of(best) if best else {},
         "history": best and search_plots.history(result),
@@ -42,7 +42,7 @@ def search_part(study: Study) -> dict[str, Any]:
             (f"values {first} and {second}", search_plots.front(result, front, first, second))
             for first, second in pairs[: _MOST_PLOTS if front else 0]
         ],
-        "importances": [importances(result, index) for index in range(len(directions))],
+        "importances": [_importances(result, index) for index in range(len(directions))],
         "slices": [
             (name, search_plots.against_parameter(result, name, getattr(ranges[name], "log", False)))
             for name in varied[: _MOST_PLOTS if best else 0]
@@ -53,3 +53,8 @@ def search_part(study: Study) -> dict[str, Any]:
 
 def _was_varied(name: str, result: Result) -> bool:
     return len({repr(trial.params.get(name)) for trial in result.trials}) > 1
+
+
+def _importances(result: Result, objective: int) -> dict[str, float]:
+    shares = result.importances(objective)
+    return shares if len(shares) > 1 else {}

@@ -1,13 +1,23 @@
 """A study's trials, and the best of them."""
 
+import math
 import operator
+import statistics
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from tuner.errors import InputError, RunError, unknown
-from tuner.trials import Trial, can_be_best, failure_reason
+from tuner.trials import (
+    CONFIRMS,
+    FULL_BUDGET,
+    STUDY_ATTRIBUTES,
+    Trial,
+    can_be_best,
+    failure_reason,
+    is_partial,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,9 +44,22 @@ def signs_of(direction: Direction) -> list[int]:
     return [_SIGNS[each] for each in directions_of(direction)]
 
 
+def confirmations(trials: Sequence[Trial]) -> list[Trial]:
+    """The complete repeats of the winner with which a noisy study ends."""
+    if not trials or (mark := trials[-1].marks.get(CONFIRMS)) is None:
+        return []
+    repeats = [trial for trial in trials if trial.marks.get(CONFIRMS) == mark and can_be_best(trial)]
+    return [trial for trial in repeats if trial.params == repeats[0].params]
+
+
 def best_of(trials: Iterable[Trial], direction: Direction) -> Trial | None:
-    """The first of the best complete, feasible trials. With several objectives there is none."""
-    sign, *others = signs_of(direction)
+    """The first of the best complete, feasible trials. With several objectives there is none.
+
+    If the study ends in repeats of a noisy winner, it is the first of those, with their mean as its value.
+    """
+    (sign, *others), trials = signs_of(direction), list(trials)
+    if repeats := confirmations(trials):
+        return replace(repeats[0], value=statistics.fmean(trial.value or 0 for trial in repeats))
     candidates = () if others else filter(can_be_best, trials)
     return min(candidates, key=lambda trial: (sign * (trial.value or 0), trial.number), default=None)
 
@@ -53,6 +76,10 @@ def pareto_front(trials: Iterable[Trial], direction: Direction) -> list[Trial]:
         if not any(other != loss and all(map(operator.le, other, loss)) for other, _ in reversed(front)):
             front.append((loss, trial))
     return sorted((trial for _, trial in front), key=lambda trial: trial.number)
+
+
+def study_attributes(trials: Iterable[Trial]) -> dict[str, Any]:
+    return {key: value for trial in trials for key, value in trial.marks.get(STUDY_ATTRIBUTES, {}).items()}
 
 
 @dataclass(frozen=True)
@@ -73,6 +100,15 @@ class Result:
     trials: list[Trial]
     direction: str | list[str]
 
+    def __post_init__(self) -> None:
+        # Trials that plain Optuna ran, or that are older than the study's Budget, lack its mark.
+        if full := next((each.marks[FULL_BUDGET] for each in self.trials if FULL_BUDGET in each.marks), None):
+            marked = [
+                each if FULL_BUDGET in each.marks else replace(each, marks=each.marks | {FULL_BUDGET: full})
+                for each in self.trials
+            ]
+            object.__setattr__(self, "trials", marked)
+
     @property
     def best_trials(self) -> list[Trial]:
         """The Pareto front: the feasible trials that no other beats in one objective without losing in another."""
@@ -80,13 +116,17 @@ class Result:
 
     @property
     def best_trial(self) -> Trial:
-        """The first of the best complete trials that meet any constraints. Raises RunError if there is none."""
+        """The first of the best complete trials that meet any constraints, at the full `Budget` if there is one.
+
+        Raises RunError if there is none.
+        """
         best = best_of(self.trials, self.direction)
         if len(directions_of(self.direction)) > 1:
             raise RunError("a study of several objectives has no single best trial; use best_trials")
         if best is None:
             constrained = any(trial.constraints for trial in self.trials)
-            raise RunError(f"the study has no {'feasible' if constrained else 'complete'} trial")
+            where = " at the full budget" if any(map(is_partial, self.trials)) else ""
+            raise RunError(f"the study has no {'feasible' if constrained else 'complete'} trial{where}")
         return best
 
     @property
@@ -96,8 +136,45 @@ class Result:
 
     @property
     def best_value(self) -> float:
-        """The best trial's value. Raises RunError if there is no best trial."""
+        """The best trial's value, or with `noisy=True` its repeats' mean. Raises RunError if there is no best trial."""
         return float(self.best_trial.value or 0)
+
+    @property
+    def standard_error(self) -> float | None:
+        """Of `best_value`, with `noisy=True`; else None.
+
+        Example:
+            >>> import random
+            >>> import tuner
+            >>> result = tuner.optimize(lambda p: random.gauss(p["n"], 0.1), {"n": tuner.Int(0, 3)}, noisy=True)
+            >>> result.best_params, result.standard_error < 0.1
+            ({'n': 0}, True)
+        """
+        values = [trial.value or 0 for trial in confirmations(self.trials)]
+        return statistics.stdev(values) / math.sqrt(len(values)) if len(values) > 1 else None
+
+    @property
+    def user_attrs(self) -> dict[str, Any]:
+        """What objectives gave to `trial.study.set_user_attr`."""
+        return study_attributes(self.trials)
+
+    def importances(self, objective: int = 0) -> dict[str, float]:
+        """Each parameter's share in the variance of an objective over the whole space, the largest first.
+
+        They sum to one, and come from a Gaussian process that is fitted to the complete trials. With fewer than ten
+        of those, or no two values, the dict is empty. With a `Budget`, only trials at the full one count.
+
+        Example:
+            >>> import tuner
+            >>> space = {"small": tuner.Float(0, 1), "big": tuner.Float(0, 1)}
+            >>> list(tuner.optimize(lambda p: 9 * p["big"] + p["small"], space, n_trials=20, seed=0).importances())
+            ['big', 'small']
+        """
+        from tuner.results.importances import importances
+
+        if objective not in range(len(directions_of(self.direction))):
+            raise InputError(f"the study has no objective {objective!r}; they are numbered from 0")
+        return importances(self.trials, objective)
 
     def to_dataframe(self) -> "pd.DataFrame":
         """A row per trial: number, value, state, seconds, the reason for a failure, and each parameter.

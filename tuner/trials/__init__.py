@@ -1,10 +1,16 @@
 """Trials: what a worker is asked, what it answers, and the same in Optuna's types."""
 
 from tuner.trials.trial import (
+    CONFIRMS,
+    ENQUEUED,
     FIXED,
+    FULL_BUDGET,
     IMPORTED,
+    PROMOTED_FROM,
     PROPOSAL,
+    REPEAT,
     SEED,
+    STUDY_ATTRIBUTES,
     Constraints,
     Objective,
     Outcome,
@@ -14,13 +20,21 @@ from tuner.trials.trial import (
     can_be_best,
     ended,
     failure_reason,
+    is_partial,
+    with_full_budget,
 )
 
 __all__ = [
+    "CONFIRMS",
+    "ENQUEUED",
     "FIXED",
+    "FULL_BUDGET",
     "IMPORTED",
+    "PROMOTED_FROM",
     "PROPOSAL",
+    "REPEAT",
     "SEED",
+    "STUDY_ATTRIBUTES",
     "Constraints",
     "Objective",
     "Outcome",
@@ -30,4 +44,6 @@ __all__ = [
     "can_be_best",
     "ended",
     "failure_reason",
+    "is_partial",
+    "with_full_budget",
 ]

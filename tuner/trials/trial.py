@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any
 
-from tuner.space import Parameter, Params
+from tuner.space import Budget, Parameter, Params
 
 Constraints = tuple[float, ...]  # feasible if all are at most 0; NaN where they could not be computed
 Objective = Callable[..., Any]
@@ -14,6 +14,14 @@ Objective = Callable[..., Any]
 PROPOSAL = "tuner:proposal"  # the optimizer's whole point, if the trial may use only part of it
 SEED = "tuner:seed"  # for parameters that no earlier trial had
 IMPORTED = "tuner:imported"  # a known result, which costs none of the budget
+REPEAT = "tuner:repeat"  # of an earlier point, in a noisy study
+CONFIRMS = (
+    "tuner:confirms"  # a repeat of the winner, once it was chosen; it holds the study's number of trials then
+)
+FULL_BUDGET = "tuner:full_budget"  # under the name of the study's Budget
+PROMOTED_FROM = "tuner:promoted_from"  # the "trial" that this one continues, and its "budget"
+ENQUEUED = "tuner:enqueued"  # the points that the objective asked its study to try
+STUDY_ATTRIBUTES = "tuner:study_attributes"  # those that the objective gave its study
 FIXED = "fixed_params"  # Optuna's own, for a point that the user asked for
 
 
@@ -97,6 +105,11 @@ class Trial:
         return self.details
 
     @property
+    def promoted_from(self) -> int | None:
+        """With a `Budget`, the number of the trial that ran this point at a smaller one; None for a new point."""
+        return self.marks.get(PROMOTED_FROM, {}).get("trial")
+
+    @property
     def finished(self) -> bool:
         """Whether the trial is complete, failed or pruned, and so will not change."""
         return self.state not in (State.RUNNING, State.WAITING)
@@ -105,6 +118,7 @@ class Trial:
 def ended(trial: Trial, outcome: Outcome) -> Trial:
     several = isinstance(outcome.value, Sequence)
     given: Any = outcome.value
+    trial = with_full_budget(trial, trial.ranges)
     return replace(
         trial,
         params=trial.params | outcome.params,
@@ -113,15 +127,26 @@ def ended(trial: Trial, outcome: Outcome) -> Trial:
         state=outcome.state,
         details=trial.details | outcome.details,
         constraints=outcome.constraints,
-        intermediate_values=outcome.intermediate_values,
+        intermediate_values=trial.intermediate_values | outcome.intermediate_values,
         ranges={**trial.ranges, **outcome.ranges},
         marks=trial.marks | outcome.marks,
     )
 
 
+def with_full_budget(trial: Trial, space: Mapping[str, Parameter]) -> Trial:
+    """Optuna stores a Budget as a plain range, so a mark tells a reader which it is."""
+    full = {name: each.high for name, each in space.items() if isinstance(each, Budget)}
+    return replace(trial, marks=trial.marks | {FULL_BUDGET: full}) if full else trial
+
+
+def is_partial(trial: Trial) -> bool:
+    """Whether it ran with less than the full budget."""
+    return any(trial.params.get(name) != full for name, full in trial.marks.get(FULL_BUDGET, {}).items())
+
+
 def can_be_best(trial: Trial) -> bool:
     feasible = all(constraint <= 0 for constraint in trial.constraints)
-    return trial.state is State.COMPLETE and trial.values is not None and feasible
+    return trial.state is State.COMPLETE and trial.values is not None and feasible and not is_partial(trial)
 
 
 def failure_reason(trial: Trial) -> str | None:
@@ -136,6 +161,9 @@ class Request:
 
     trial: Trial
     n_objectives: int = 1
+    run: str = ""  # whom its events are for
+    slot: int = 0
+    folder: str | None = None
     # For an objective that takes a trial: what the optimizer knew when it chose this one.
     history: Sequence[Trial] = ()
     ranges: Mapping[str, Parameter] = field(default_factory=dict)
