@@ -165,10 +165,12 @@ def test_the_stack_claims_no_gain_on_noise():
 def test_a_study_that_held_out_other_cells_is_kept_beside_the_new_one(tmp_path):
     path = shutil.copy(Path(__file__).parents[2] / "fixtures/study-linked-holes.db", tmp_path)
     given = with_panels(n=200)[1].round(3)
-    with pytest.raises(InputError, match="the data of view"):
-        MultiViewImputer("J00", n_trials=3, storage=path, random_state=0).fit(given + 1)
+    with pytest.raises(InputError, match="model"):
+        MultiViewImputer("JLR", n_trials=3, storage=path, random_state=0).fit(given)
     for n_trials in (3, 4):
         with pytest.warns(UserWarning, match="went on in 'study-2'"):
             MultiViewImputer("J00", n_trials=n_trials, storage=path, random_state=0).fit(given)
     summaries = optuna.get_all_study_summaries(f"sqlite:///{path}")
     assert {each.study_name: each.n_trials for each in summaries} == {"study": 2, "study-2": 4}
+    with pytest.raises(InputError, match="the data of view"):
+        MultiViewImputer("J00", n_trials=3, storage=path, random_state=0).fit(given + 1)

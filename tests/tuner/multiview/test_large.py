@@ -86,7 +86,7 @@ def test_messy_large_data(as_if_large):
     as_if_large()
     random, truth = np.random.default_rng(2), factor_views(3000, (14, 6))
     first = truth["v0"][0].copy()
-    truth["v1"]["class"] = pd.qcut(first, 3, labels=["low", "middle", "high"]).astype(object)
+    truth["v1"]["class"] = pd.qcut(first, 3, labels=["basal", "her2", "luminal"]).astype(object)
     truth["v1"]["amount"], truth["v1"]["rare"] = np.exp(first), 2 * first + 0.3 * random.normal(size=3000)
     given = hidden(truth)
     given["v1"].loc[60:, "rare"] = np.nan
@@ -152,7 +152,7 @@ def test_a_large_fit_resumes_and_a_given_budget_runs_at_full_size(as_if_large, t
 def test_a_study_of_the_first_release_is_kept_beside_the_new_one(as_if_large, monkeypatch, tmp_path):
     given, path = hidden(factor_views(3000, (14, 6))), tmp_path / "study.db"
     with monkeypatch.context() as then:
-        then.setattr("tuner.multiview.stages.convex.succession._MARK", {})
+        then.setattr("tuner.multiview.stages.convex.succession._MARKS", [{}])
         MultiViewImputer("J00", storage=path, n_trials=2, random_state=0).fit(given)
     as_if_large()
     with pytest.warns(UserWarning, match="went on in 'study-2'"):
