@@ -157,7 +157,7 @@ class PromotingProposer(Proposer):
             return None
         due = ladder.due(math.ceil)
         climber = due[0] if due else None if ladder.has_a_full_result else ladder.leader()
-        return climber and self._promotion(climber, climber.rung + 1)
+        return self._promotion(climber, climber.rung + 1) if climber else None
 
     def _promotion(self, climber: Climber, rung: int) -> Trial:
         parent = climber.trials[climber.rung]
