@@ -111,7 +111,10 @@ class Identity:
     def completed(self, trial: Trial) -> Trial | None:
         """An earlier trial with the old values of the parameters that it lacks; None if it lacks none."""
         space, missing = self.space, self.old_values.keys() - trial.params.keys()
-        if not space or not trial.params or not missing:
+        has_run = (
+            trial.params and trial.params.keys() <= trial.ranges.keys()
+        )  # an enqueued point has no ranges
+        if not space or not has_run or not missing:
             return None
         active = space.active(self.old_values | trial.params)
         params = {name: self.old_values[name] for name in missing if name in active}

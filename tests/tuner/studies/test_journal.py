@@ -232,6 +232,22 @@ def test_a_study_of_optunas_goes_on_and_its_space_grows(path):
         search(path, 7)
 
 
+@pytest.mark.parametrize("suffix", [".journal", ".db"])
+def test_a_space_grows_while_trials_wait(path, suffix):
+    def interrupted(params):
+        raise KeyboardInterrupt
+
+    path = path.with_suffix(suffix)
+    with pytest.raises(KeyboardInterrupt):
+        search(path, 1, {"sizes": tuner.Choice([(1,)])}, interrupted)
+    storage = optunas(path) if suffix == ".journal" else f"sqlite:///{path}"
+    optuna.load_study(study_name="study", storage=storage).enqueue_trial({"n": 1})
+    wider = {"sizes": tuner.Choice([(0,), (1,)]), "x": tuner.Float(0, 1), "n": tuner.Int(1, 2)}
+    search(path, 2, wider, old_values={"x": 0.5, "n": 2})
+    resumed, enqueued = stored(path)
+    assert resumed.params == {"sizes": (1,), "x": 0.5, "n": 2} and enqueued.params["n"] == 1
+
+
 def test_a_finished_trial_gets_constraints(path):
     search(path, 2)
     with machine(path) as store:

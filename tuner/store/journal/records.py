@@ -234,6 +234,9 @@ class Journal:
     def add_params(self, study: int, trials: dict[int, Trial]) -> None:
         amendment, stored = {}, self.trials(study)
         for trial, completed in trials.items():
+            if not completed.finished:
+                self.update(trial, completed)
+                continue
             params, attributes = encode_params(completed)
             amended = self._amended(study).get(str(completed.number), {}).get(PARAMS_KEY, {})
             new = {name: each for name, each in params.items() if name not in stored[trial].params}
