@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from tuner.engine.proposals import Proposer
+from tuner.optimizers.auto import Auto
 from tuner.optimizers.leaders import leader
 from tuner.results import signs_of
 from tuner.space import Params
@@ -12,7 +13,7 @@ from tuner.trials import CONFIRMS, IMPORTED, PROPOSAL, REPEAT, Trial, can_be_bes
 
 _SHARE = 0.1  # of the trials, for each of the two phases
 _FEWEST_CONFIRMATIONS, _MOST_CONFIRMATIONS = 3, 30
-_OPTIMISM = 1.0  # deviations, so that a repeat goes where it could change the choice
+_OPTIMISM = 1.5  # deviations, so that a repeat goes where it could change the choice
 
 
 class ConfirmingProposer(Proposer):
@@ -23,6 +24,8 @@ class ConfirmingProposer(Proposer):
         self._first_confirmation = n_trials - n_confirmations
         self._first_repeat = self._first_confirmation - math.floor(_SHARE * n_trials)
         self._winner: Params | None = None
+        if isinstance(self._optimizer, Auto):
+            self._optimizer.noisy_trials = self._first_repeat
 
     def note(self, trial: Trial) -> None:
         super().note(trial)

@@ -7,7 +7,9 @@ from scipy.optimize import approx_fprime, rosen
 from scipy.stats import special_ortho_group
 
 import tuner
+from tuner.optimizers.auto.history import History
 from tuner.optimizers.auto.surrogate import Kernel, Surrogate
+from tuner.optimizers.auto.wide import NearbySearch
 
 
 def box(width):
@@ -62,3 +64,35 @@ def test_as_a_sampler_it_takes_several_objectives_too():
     study = optuna.create_study(directions=["minimize"] * 2, sampler=tuner.AutoSampler(seed=0))
     study.optimize(lambda t: ((x := t.suggest_float("x", -50, 50)) ** 2, (x - 5) ** 2), 40)
     assert len(study.best_trials) > 5
+
+
+def test_the_covariance_has_the_predicted_variances():
+    rng = np.random.default_rng(0)
+    offsets, at = rng.normal(size=(20, 3)), rng.normal(size=(4, 3))
+    model = Surrogate(offsets, np.sin(offsets).sum(axis=1), Kernel.first(3), steps=10, turns=True)
+    np.testing.assert_allclose(np.diag(model.covariance(at)), model.predict(at)[1] ** 2, rtol=1e-6)
+
+
+def test_the_nearby_search_takes_new_neighbours_and_then_the_rest():
+    history = History({"a": tuner.Int(0, 15), "b": tuner.Int(0, 1)})
+    search, pending = NearbySearch(history, np.random.default_rng(0)), np.empty((0, 2))
+    for a, b in [(0, 0), (5, 1), (9, 0), (15, 1)]:
+        history.add(history.position_of({"a": a, "b": b}), a + b)
+    while len(history) < 32:
+        point = history.point_at(position := search.propose(pending))
+        history.add(position, point["a"] + point["b"])
+    assert history.point_at(history.positions[4])["a"] < 5
+    assert len(np.unique(history.positions, axis=0)) == 32
+
+
+def test_under_noise_it_finds_a_choice_and_a_minimum_despite_failures():
+    rng = np.random.default_rng(0)
+
+    def truth(params):
+        return (params["kind"] != "c") + (params["x"] - 0.7) ** 2 + (params["n"] - 3) ** 2 / 50
+
+    def objective(params):
+        return np.nan if params["x"] < 0.2 else truth(params) + rng.normal(0, 0.05)
+
+    space = {"kind": tuner.Choice(["a", "b", "c"]), "x": tuner.Float(0, 1), "n": tuner.Int(0, 9)}
+    assert truth(tuner.optimize(objective, space, n_trials=60, seed=0, noisy=True).best_params) < 0.05

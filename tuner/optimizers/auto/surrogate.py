@@ -24,6 +24,7 @@ _STRETCH_DEVIATION = 2.0  # of the log of an axis's inverse length
 _LEAST_TURN, _MOST_TURN, _TURN_MEMORY = 0.1, 0.4, 0.995
 _POWERS = (1.0, 0.5, 0.0)  # of the values' Box-Cox transform
 _SHIFT = 0.2  # of the median excess over the best value, added before it
+NOISY_SHIFT = 2.0  # a small one would magnify the noise among the best values
 
 
 @dataclass(frozen=True)
@@ -54,9 +55,11 @@ class Kernel:
 class Surrogate:
     """Of standardised, transformed values at offsets from a centre."""
 
-    def __init__(self, offsets: Array, values: Array, kernel: Kernel, steps: int, turns: bool) -> None:
+    def __init__(
+        self, offsets: Array, values: Array, kernel: Kernel, steps: int, turns: bool, shift: float = _SHIFT
+    ) -> None:
         excess = values - values.min()
-        excess = excess / (np.median(excess) or excess.max() or 1) + _SHIFT
+        excess = excess / (np.median(excess) or excess.max() or 1) + shift
         self._offsets, self._excess = offsets, np.minimum(excess, 1e12)
         self.kernel = kernel.relaxed() if turns else kernel
         self._condition()
@@ -148,6 +151,14 @@ class Surrogate:
         terms = _Terms(offsets @ self._metric, self._points, self.kernel.logs)
         left = terms.own_variances() - np.sum(terms.total @ self._inverse * terms.total, axis=1)
         return terms.total @ self._weights, np.sqrt(self._variance * np.maximum(left, 1e-14))
+
+    def covariance(self, offsets: Array) -> Array:
+        """Of the noiseless values: (n_offsets, n_offsets)."""
+        points, logs = offsets @ self._metric, self.kernel.logs
+        with_known = _Terms(points, self._points, logs).total
+        return self._variance * (
+            _Terms(points, points, logs).total - with_known @ self._inverse @ with_known.T
+        )
 
     def lower_bound(self, offset: Array, deviations: float) -> tuple[float, Array]:
         """The mean less so many deviations, and its gradient."""
