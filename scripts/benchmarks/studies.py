@@ -59,6 +59,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["workers", "bookkeeping"])
     parts = parser.parse_args().parts
+    import tuner.store.shared
     import tuner.store.sql
     import tuner.workers.processes  # noqa: F401
 

@@ -35,7 +35,8 @@ def show(
 
         stream_frame(sys.stdout.buffer, trials_table(studies))
     else:
-        texts = ("\n".join(study_lines(study, Path(place))) for study in studies)
+        out = Path(place).parent if Path(place).is_file() else Path(place)
+        texts = ("\n".join(study_lines(study, out)) for study in studies)
         console.show(["\n\n".join(texts) or "No studies yet."])
 
 

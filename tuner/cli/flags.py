@@ -44,7 +44,9 @@ StartFrom = Annotated[
     str | None, Option(metavar="DIR[#NAME]", help="Copy the trials of another study, or of Optuna's, first.")
 ]
 Name = Annotated[str, Option(metavar="TEXT", help="The study's name in its database.")]
-Place = Annotated[str, Argument(metavar="DIR", help="An output folder, a SQLite file or a PostgreSQL URL.")]
+Place = Annotated[
+    str, Argument(metavar="DIR", help="An output folder, a SQLite file, a journal or a PostgreSQL URL.")
+]
 
 
 def refuse(reason: str, **given: object) -> None:

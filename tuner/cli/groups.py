@@ -90,7 +90,11 @@ def running(
     seed: Annotated[int, Option(metavar="N", help="With the same --jobs, gives the same trials.")] = 0,
     name: Annotated[str, Option(metavar="TEXT", help="The study's name in its database.")] = "study",
     storage: Annotated[
-        str | None, Option(metavar="URL", help="PostgreSQL or a SQLite file. Default: DIR/study.db.")
+        str | None,
+        Option(
+            metavar="URL",
+            help="PostgreSQL, a SQLite file, or FILE.journal for a shared folder. Default: DIR/study.db.",
+        ),
     ] = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run the trials on this Dask cluster.")

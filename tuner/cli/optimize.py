@@ -67,6 +67,8 @@ def optimize(
     from tuner.engine.study import Search, Task, run_study, starting_at
     from tuner.files.atomic import check_writable
     from tuner.store.browsing import STUDY_FILE, load_studies
+    from tuner.store.folders import holds_other_trials
+    from tuner.workers.command import Command
     from tuner.workers.external import external_objective
 
     space = parse_space(flags.named_values("--param", param)) if param else None
@@ -81,6 +83,8 @@ def optimize(
     initial_designs = starting_at(space, [parse_point(text) for text in start or []])
     old_values = {name: value for text in old_value or [] for name, value in parse_point(text).items()}
     check_writable(out)
+    if isinstance(target, Command) and holds_other_trials(out, search.name, storage):
+        say(f"warning: this run overwrites the logs of another storage's study in {out}; use another --out")
     for key, parameter in (space or {}).items():
         say(f"{key}: {parameter}" + (f" if {parameter.when}" if parameter.when else ""))
     fingerprint = {"the objective": target.label}

@@ -31,7 +31,7 @@ def study_lines(study: Study, out: Path | None = None) -> list[str]:
         f"Study {study.name!r} ({study.direction}): {len(trials)} trials" + (f" ({states})" if states else "")
     ]
     for name in trials[0].marks.get(FULL_BUDGET, ()) if trials else ():
-        counts = Counter(trial.params[name] for trial in trials if name in trial.params)
+        counts = Counter(trial.params[name] for trial in trials if name in trial.params and trial.finished)
         lines.append(
             f"Trials by {name}: " + ", ".join(f"{counts[each]} at {each}" for each in sorted(counts))
         )

@@ -1,5 +1,6 @@
 """Optuna's callbacks, which take a study and a trial, as ours."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -29,6 +30,9 @@ def as_ours(
         storage.attributes = attributes
         study = StoppableStudy.new(name, directions, storage)
         callback(study, to_frozen(trial))
+        if attributes:
+            message = "a study's attribute that a callback sets is not stored; set it in the objective"
+            warnings.warn(message, stacklevel=2)
         for point in storage.enqueued:
             enqueue(point)
         return study.stopped

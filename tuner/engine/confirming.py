@@ -24,6 +24,9 @@ class ConfirmingProposer(Proposer):
         self._first_confirmation = n_trials - n_confirmations
         self._first_repeat = self._first_confirmation - math.floor(_SHARE * n_trials)
         self._winner: Params | None = None
+        self._round = (
+            n_trials  # the study's length when its winner was chosen, which marks that one's repeats
+        )
         if isinstance(self._optimizer, Auto):
             self._optimizer.noisy_trials = self._first_repeat
 
@@ -31,10 +34,9 @@ class ConfirmingProposer(Proposer):
         super().note(trial)
         if IMPORTED not in trial.marks:
             self._begun.add(trial.number)
-        if (
-            trial.marks.get(CONFIRMS) == self._n_trials and self._winner is None
-        ):  # another run may have chosen
-            self._winner = trial.marks.get(PROPOSAL, {}) | trial.params
+        # Another run may have chosen the winner, or an earlier one that was only a few trials shorter.
+        if CONFIRMS in trial.marks and len(self._begun) > self._first_confirmation and self._winner is None:
+            self._winner, self._round = trial.marks.get(PROPOSAL, {}) | trial.params, trial.marks[CONFIRMS]
 
     def _teach(self, trial: Trial) -> None:
         if REPEAT not in trial.marks:  # an optimizer is promised that no point comes twice
@@ -47,11 +49,14 @@ class ConfirmingProposer(Proposer):
     def ask(self, pending: Sequence[Trial]) -> Trial | None:
         if len(self._begun) < self._first_repeat and (draft := super().ask(pending)):
             return draft
+        if draft := self._requested(pending):
+            self._winner, self._round = None, self._n_trials
+            return draft
         marks: Params = {REPEAT: True}
         if len(self._begun) < self._first_confirmation:  # also once a finite space is used up
             point = self._leader(_OPTIMISM)
         else:
-            point, marks = self._winner or self._leader(0), marks | {CONFIRMS: self._n_trials}
+            point, marks = self._winner or self._leader(0), marks | {CONFIRMS: self._round}
         return super().ask(pending) if point is None else self._draft(point, marks)
 
     def _leader(self, optimism: float) -> Params | None:

@@ -17,7 +17,8 @@ class Ledger:
         self.foreign: list[int] = []  # unfinished trials that others will finish
         self.has_succeeded = self.is_exhausted = False
         self._n_noted = self._n_imported = 0
-        proposer.start(seed, len(store.trials))
+        self._seed, self._n_at_start, self._has_begun = seed, len(store.trials), False
+        proposer.start(seed, self._n_at_start)
 
     def catch_up(self) -> None:
         """Tell the optimizer what others have finished."""
@@ -58,6 +59,7 @@ class Ledger:
     ) -> Trial | None:
         """None if no point is left, or if another run was quicker. `thinking` surrounds the optimizer's work."""
         with thinking():
+            self._leave_shared_stream()
             draft = self.proposer.ask([self.store.trials[number] for number in (*self.foreign, *untold)])
         self.is_exhausted = draft is None and not self.proposer.is_waiting
         if draft is None:
@@ -66,8 +68,17 @@ class Ledger:
             draft, min(budget + self._n_imported, self.proposer.latest_number(draft) + 1)
         )
         if trial:
+            self._has_begun = True
             self._note_trials(ours=trial.number)
         return trial
+
+    def _leave_shared_stream(self) -> None:
+        """Runs that start together with one seed would propose the same points. The first to begin keeps them."""
+        if not self._has_begun and any(
+            IMPORTED not in t.marks for t in self.store.trials[self._n_at_start :]
+        ):
+            self._n_at_start = len(self.store.trials)
+            self.proposer.start(self._seed, self._n_at_start)
 
     def hand_over(self, trial: Trial) -> None:
         self.foreign.append(trial.number)

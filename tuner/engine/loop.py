@@ -44,11 +44,11 @@ class Loop:
         ledger: Ledger,
         pool: Pool,
         request: Callable[[Trial], Request],
-        budget: Allowance,
+        allowance: Allowance,
         callbacks: Sequence[Callback],
     ) -> None:
         self._ledger, self._store, self._proposer = ledger, ledger.store, ledger.proposer
-        self._pool, self._request, self._budget, self._callbacks = pool, request, budget, callbacks
+        self._pool, self._request, self._allowance, self._callbacks = pool, request, allowance, callbacks
         self._untold: deque[int] = deque()  # our trials, in the order of their launch
         self._running: dict[int, int] = {}  # each one's slot
         self._live = LiveTrials(ledger.store)
@@ -58,7 +58,9 @@ class Loop:
         self._stopped = self._succeeded_here = False
 
     def run(self, reproducible: bool) -> None:
-        self._deadline = None if self._budget.timeout is None else time.monotonic() + self._budget.timeout
+        self._deadline = (
+            None if self._allowance.timeout is None else time.monotonic() + self._allowance.timeout
+        )
         with Interrupts() as self._interrupts, self._store, self._live, self._pool:
             in_order = reproducible and self._pool.size > 1
             self._lag = 2 * self._pool.size - 1 if in_order else None
@@ -110,9 +112,9 @@ class Loop:
                 return None
             if trial := self._ledger.adopt():
                 return trial
-            if self._ledger.is_spent(self._budget.n_trials):
+            if self._ledger.is_spent(self._allowance.n_trials):
                 return None
-            if trial := self._ledger.begin(self._untold, self._budget.n_trials, self._interrupts.allowed):
+            if trial := self._ledger.begin(self._untold, self._allowance.n_trials, self._interrupts.allowed):
                 return trial
             if self._proposer.is_waiting and not self._untold:  # for other runs' trials
                 return None
@@ -133,10 +135,12 @@ class Loop:
         return True
 
     def _should_stop(self) -> bool:
-        patience = self._budget.patience
+        patience = self._allowance.patience
         self._stopped |= self._deadline is not None and time.monotonic() >= self._deadline
         self._stopped |= patience is not None and (self._proposer.since_best or 0) >= patience
-        self._stopped |= self._budget.is_enough is not None and self._budget.is_enough(self._proposer.told)
+        self._stopped |= self._allowance.is_enough is not None and self._allowance.is_enough(
+            self._proposer.told
+        )
         # Not a lasting stop: failures are often quick, and a slower trial may yet succeed.
         return self._stopped or self._hopeless
 

@@ -37,7 +37,7 @@ class Study:
     Args:
         space: A `Float`, `Int` or `Choice` for each parameter's name, and at most one `Budget`. A stored study
             knows its own.
-        storage: A SQLite file or a PostgreSQL URL. Without it nothing is written.
+        storage: A SQLite file, a `.journal` or a PostgreSQL URL. Without it nothing is written.
         seed: With the same calls, gives the same points.
         optimizer: As in `optimize`. By default, the name that the stored study was last given, or else `optimize`'s.
         name: The study's name within `storage`.

@@ -62,7 +62,7 @@ def optimize(
         n_jobs: Trials at once, or -1 for one a core. None is 1, unless `joblib.parallel_config` says
             otherwise; a backend set there runs the trials. One job without `trial_timeout` runs in this process.
         seed: With the same `n_jobs`, gives the same trials.
-        storage: A SQLite file, a PostgreSQL URL, or Optuna's `RDBStorage` on either. Without it nothing is written.
+        storage: A SQLite file, a `.journal`, a PostgreSQL URL or Optuna's `RDBStorage`. Without it nothing is written.
         name: The study's name within `storage`.
         direction: "minimize" or "maximize", or a list with one for each objective.
         trial_timeout: Seconds after which a trial is killed and fails. Of joblib's backends, only Dask allows it.

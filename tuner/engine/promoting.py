@@ -20,9 +20,8 @@ from tuner.space import Params, Space
 from tuner.trials import IMPORTED, PROMOTED_FROM, PROPOSAL, Trial, is_partial, with_full_budget
 
 _TRIALS_FOR_TWO_FINALISTS = 10
-_GROWTH_TO_RETELL = (
-    1.5  # of the results; more often would cost their square, and keep restarting the optimizer
-)
+# Of the results. Retelling more often would cost their square, and keep restarting the optimizer.
+_GROWTH_TO_RETELL = 1.5
 
 
 class PromotingProposer(Proposer):
@@ -41,10 +40,8 @@ class PromotingProposer(Proposer):
         self._others = Space({name: each for name, each in space.items() if name != self._name})
         self._ladder = Ladder(self._name, budget, signs_of(directions)[0])
         self._points = Proposer(optimizer, self._others, directions, [])  # proposes the new ones
-        self._n_trials, self._first_finalist = (
-            n_trials,
-            n_trials - 1 - (n_trials >= _TRIALS_FOR_TWO_FINALISTS),
-        )
+        n_finalists = 2 if n_trials >= _TRIALS_FOR_TWO_FINALISTS else 1
+        self._first_finalist = n_trials - n_finalists
         self._begun, self._imported = set[int](), set[int]()
         self._model: BudgetModel | None = None
         self._n_retold = 0
@@ -92,6 +89,7 @@ class PromotingProposer(Proposer):
         return super().needs_every_result or self.is_waiting or len(self._begun) == self._first_finalist
 
     def latest_number(self, draft: Trial) -> float:
+        """The highest number that this trial may still get, if other runs begin theirs first."""
         if PROMOTED_FROM in draft.marks:  # only if no other run has begun a trial meanwhile
             return len(self._begun) + len(self._imported)
         return self._first_finalist - 1 + len(self._imported) if is_partial(draft) else math.inf

@@ -165,15 +165,21 @@ class Proposer:
             self.note(trial)
         if self._declared and sum(map(len, self._seen.values())) >= point_count(self._declared):
             return None
+        if draft := self._requested(pending):
+            return draft
+        if self._space is None or not self._space.axes:
+            return self._draft(self._space.from_unit([]) if self._space else {})
+        point = self._next_point(self._space, [self._whole(self._space, trial) for trial in pending])
+        return None if point is None else self._draft(point)
+
+    def _requested(self, pending: Sequence[Trial]) -> Trial | None:
+        """The next starting point that has not been tried."""
         while self._starts or self._designs:
             if not self._starts:
                 self._starts = self._designs.pop(0)(self.told)
             elif draft := self._start_at(self._starts.pop(0), pending):
                 return draft
-        if self._space is None or not self._space.axes:
-            return self._draft(self._space.from_unit([]) if self._space else {})
-        point = self._next_point(self._space, [self._whole(self._space, trial) for trial in pending])
-        return None if point is None else self._draft(point)
+        return None
 
     def _start_at(self, params: Params, pending: Sequence[Trial]) -> Trial | None:
         """None if it has been tried."""

@@ -5,7 +5,7 @@ import re
 import secrets
 import sys
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -21,11 +21,12 @@ from tuner.engine.proposals import InitialDesign, Proposer
 from tuner.errors import InputError, RunError, seconds, whole_number
 from tuner.optimizers import Optimizer, OptimizerLike
 from tuner.results import Direction, Result, directions_of
+from tuner.results.result import confirmations
 from tuner.space import Params, Space
 from tuner.space.points import checked_part, point_count
 from tuner.store import Identity, open_store
 from tuner.store.folders import trial_folder
-from tuner.trials import Objective, Request, State, Trial, is_partial
+from tuner.trials import CONFIRMS, Objective, Request, State, Trial, can_be_best, is_partial
 from tuner.workers import check_jobs, open_pool
 from tuner.workers.evaluation import Hosted
 from tuner.workers.signatures import takes_a_trial_too
@@ -116,7 +117,7 @@ def run_study(task: Task, search: Search) -> Result:
     n_trials = search.n_trials or task.default_trials
     proposer = _proposer(task, optimizer, n_trials, keeps_to_optimizer=bool(sampler))
     known = [] if task.start_from is None else importable(task.start_from, task.space, directions)
-    budget = Allowance(
+    allowance = Allowance(
         n_trials,
         seconds("the timeout", search.timeout),
         search.patience,
@@ -134,7 +135,7 @@ def run_study(task: Task, search: Search) -> Result:
 
     def request(trial: Trial) -> Request:
         plain = Request(
-            trial, len(directions), folder=out and str(trial_folder(out, search.name, trial.number))
+            trial, len(directions), folder=str(trial_folder(out, search.name, trial.number)) if out else None
         )
         is_hosted = isinstance(objective, Hosted)
         return (
@@ -157,22 +158,28 @@ def run_study(task: Task, search: Search) -> Result:
                 0, stack.enter_context(progress_bar(search.name, store.trials, total, directions, has_budget))
             )
         reproducible = search.seed is not None and (proposer.learns or isinstance(objective, Hosted))
-        Loop(Ledger(store, proposer, seed), pool, request, budget, callbacks).run(reproducible)
+        Loop(Ledger(store, proposer, seed), pool, request, allowance, callbacks).run(reproducible)
     if len(store.trials) >= n_trials and all(trial.state is State.FAILED for trial in store.trials):
         raise RunError(
             f"all {len(store.trials)} stored trials of {search.name!r} failed, the first with: "
-            f"{store.trials[0].details.get('reason')}. Raise the budget, or start afresh under another name."
+            f"{store.trials[0].details.get('reason')}. Raise the number of trials, or start afresh under another name."
         )
     result = Result(list(store.trials), identity.direction)
-    if task.noisy and result.standard_error is None:
-        message = "the study ended before its winner was repeated, so its best value is a lucky one; run more trials"
-        warnings.warn(message, stacklevel=3)
+    for doubt in _doubts(result, task.noisy):
+        warnings.warn(doubt, stacklevel=3)
+    return result
+
+
+def _doubts(result: Result, noisy: bool) -> Iterator[str]:
+    """What keeps the best value from being what it seems."""
+    repeats = confirmations(result.trials)
+    if (noisy or any(CONFIRMS in trial.marks for trial in result.trials)) and result.standard_error is None:
+        yield "the winner was not repeated at the end, so the best value is a lucky one; run more noisy trials"
+    if n_infeasible := sum(not can_be_best(trial) for trial in repeats):
+        yield f"the winner broke a constraint in {n_infeasible} of its {len(repeats)} repeats"
     complete = [trial for trial in result.trials if trial.state is State.COMPLETE]
     if complete and all(map(is_partial, complete)):
-        warnings.warn(
-            "no trial has completed the full budget, so there is no best yet; run more trials", stacklevel=3
-        )
-    return result
+        yield "no trial has completed the full budget, so there is no best yet; run more trials"
 
 
 def _proposer(task: Task, optimizer: Optimizer, n_trials: int, keeps_to_optimizer: bool) -> Proposer:

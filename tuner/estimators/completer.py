@@ -43,7 +43,7 @@ class MatrixCompleter(RegressorMixin, BaseEstimator):
         n_jobs: Trials at once, or -1 for one a core. None runs them in this process, on all cores, unless
             `joblib.parallel_config` says otherwise.
         random_state: The seed of the folds, the search and the sampler.
-        storage: A SQLite file or a PostgreSQL URL for the trials. With it, a repeated `fit` resumes.
+        storage: A SQLite file, a `.journal` or a PostgreSQL URL for the trials. With it, a repeated `fit` resumes.
         name: The study's name in `storage`.
         progress: Show on standard error how far the search and the sampler have got.
 

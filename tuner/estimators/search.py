@@ -48,7 +48,8 @@ class SearchCV(RandomizedSearchCV):
         optimizer: As in `optimize`.
         pruner: "folds" drops a candidate that is clearly behind the best on the folds so far, unless `refit` is
             a function. Or as in `optimize`; None drops nothing.
-        storage: A SQLite file or a PostgreSQL URL. With it, a repeated `fit` on the same data and folds resumes.
+        storage: A SQLite file, a `.journal` or a PostgreSQL URL. With it, a repeated `fit` on the same data and
+            folds resumes.
         name: The study's name in `storage`.
         error_score: The score of a fit that fails, or "raise".
         return_train_score: As in scikit-learn.

@@ -20,6 +20,8 @@ _MOST_COLUMNS = 40
 
 
 def write_report(folder: Path, storage: str | None = None) -> Path:
+    if folder.is_file():
+        raise InputError(f"{folder} is a file; give the output folder, and a study's file as --storage")
     if not folder.is_dir():
         raise InputError(f"{folder}: no such output folder")
     summary = load_summary(folder)

@@ -13,6 +13,7 @@ from tuner.trials import (
     CONFIRMS,
     FULL_BUDGET,
     STUDY_ATTRIBUTES,
+    State,
     Trial,
     can_be_best,
     failure_reason,
@@ -45,11 +46,14 @@ def signs_of(direction: Direction) -> list[int]:
 
 
 def confirmations(trials: Sequence[Trial]) -> list[Trial]:
-    """The complete repeats of the winner with which a noisy study ends."""
+    """The complete repeats of the winner with which a noisy study ends; none if all break a constraint."""
     if not trials or (mark := trials[-1].marks.get(CONFIRMS)) is None:
         return []
-    repeats = [trial for trial in trials if trial.marks.get(CONFIRMS) == mark and can_be_best(trial)]
-    return [trial for trial in repeats if trial.params == repeats[0].params]
+    repeats = [
+        trial for trial in trials if trial.marks.get(CONFIRMS) == mark and trial.state is State.COMPLETE
+    ]
+    repeats = [trial for trial in repeats if trial.params == repeats[0].params]
+    return repeats if any(map(can_be_best, repeats)) else []
 
 
 def best_of(trials: Iterable[Trial], direction: Direction) -> Trial | None:
@@ -59,7 +63,9 @@ def best_of(trials: Iterable[Trial], direction: Direction) -> Trial | None:
     """
     (sign, *others), trials = signs_of(direction), list(trials)
     if repeats := confirmations(trials):
-        return replace(repeats[0], value=statistics.fmean(trial.value or 0 for trial in repeats))
+        return replace(
+            next(filter(can_be_best, repeats)), value=statistics.fmean(trial.value or 0 for trial in repeats)
+        )
     candidates = () if others else filter(can_be_best, trials)
     return min(candidates, key=lambda trial: (sign * (trial.value or 0), trial.number), default=None)
 

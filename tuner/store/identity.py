@@ -2,6 +2,7 @@
 
 import json
 import platform
+import re
 from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from typing import Any
@@ -15,6 +16,7 @@ FORMAT_VERSION = 3
 TOKEN_KEY = "tuner:token"  # optional in the format: a run adds it to a study that has none
 OWN_ATTRIBUTES = ["format_version", "versions", "seed", "space", "fingerprint", "optimizer"]
 
+_DIGEST = re.compile(r" #[0-9a-f]{8}")
 _PACKAGES = ["multiview-tuner", "numpy", "scipy", "optuna", "joblib", "scikit-learn"]
 
 
@@ -89,8 +91,10 @@ class Identity:
             return {key: value for key, value in own.items() if key not in attributes}
         check_format(self.name, attributes, where)
         stored, added = attributes["space"], self.old_values.keys() - attributes["space"].keys()
-        if not added:  # a command has to change for a new parameter
-            changes += _changes(attributes["fingerprint"], self.fingerprint)
+        fingerprints = [attributes["fingerprint"], self.fingerprint]
+        if added:  # a command's arguments have to change for a new parameter, but not its program or metric
+            fingerprints = [json.loads(_DIGEST.sub("", json.dumps(each))) for each in fingerprints]
+        changes += _changes(fingerprints[0], fingerprints[1])
         grown = {
             name: own["space"][name]
             for name, parameter in (self.space or {}).items()

@@ -89,6 +89,9 @@ class Command:
             output, errors = out.finish(), err.finish()
             if _is_pruned(lines, curves, trial) and not process.returncode:
                 return Outcome(None, state=State.PRUNED)
+            if trial:
+                for step, value in curves[0].finish():
+                    trial.report(value, step)
         except InputError as error:
             return _mistake(error)
         finally:
@@ -148,9 +151,8 @@ class Command:
 
 
 def _check_placeholders(arguments: list[str], space: Space, template: Template | None) -> None:
-    used = {
-        name for text in [*arguments, template.text if template else ""] for name in PLACEHOLDER.findall(text)
-    }
+    used = {name for text in arguments for name in PLACEHOLDER.findall(text)}
+    used |= template.names if template else set()
     if not used:
         raise InputError(
             f"{shlex.join(arguments)!r} is neither file.py:function nor a command with {{name}} placeholders"
@@ -179,10 +181,11 @@ def _is_pruned(lines: "queue.SimpleQueue[str]", curves: list[Curve], trial: "opt
     for _ in range(lines.qsize()):
         line = lines.get()
         for curve in curves:
-            if (point := curve.read(line)) and trial:
-                trial.report(point[1], point[0])
-                if trial.should_prune():
-                    return True
+            for step, value in curve.read(line):
+                if trial:
+                    trial.report(value, step)
+                    if trial.should_prune():
+                        return True
     return False
 
 

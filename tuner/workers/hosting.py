@@ -17,10 +17,22 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution
 from optuna.trial import FrozenTrial, TrialState
 
 from tuner.errors import InputError
-from tuner.results import study_attributes
+from tuner.results import best_of, study_attributes
 from tuner.space import Choice, Params, as_choice
 from tuner.space.ranges import hull
-from tuner.trials import ENQUEUED, FIXED, PROPOSAL, SEED, STUDY_ATTRIBUTES, Objective, Outcome, Request, State
+from tuner.trials import (
+    ENQUEUED,
+    FIXED,
+    PROPOSAL,
+    REPEAT,
+    SEED,
+    STUDY_ATTRIBUTES,
+    Objective,
+    Outcome,
+    Request,
+    State,
+    is_partial,
+)
 from tuner.trials.as_optuna import StoppableStudy, from_frozen, range_of, to_frozen, to_optuna
 from tuner.trials.seeding import reseeded
 from tuner.trials.storable import storable
@@ -47,6 +59,8 @@ class WithTrial(Hosted):
         )
         # A copy, so that no decision depends on what this worker ran before.
         pruner = copy.deepcopy(self.pruner)
+        if REPEAT in own.marks:  # only the lucky repeats would be left
+            pruner = optuna.pruners.NopPruner()
         study = StoppableStudy.new(self.name, self.directions, storage, sampler=sampler, pruner=pruner)
         trial_id = storage.create_new_trial(storage.get_study_id_from_name(self.name))
         if not self.declared and FIXED in own.marks:
@@ -207,4 +221,7 @@ class PrivateStorage(optuna.storages.InMemoryStorage):
         return copy.deepcopy(trials) if deepcopy else trials
 
     def get_best_trial(self, study_id: int) -> FrozenTrial:
+        history, direction = self._request.history, self.get_study_directions(study_id)[0].name.lower()
+        if any(map(is_partial, history)) and (best := best_of(history, direction)):
+            return to_frozen(best)
         return optuna.storages.BaseStorage.get_best_trial(self, study_id)

@@ -2,6 +2,8 @@
 
 import ast
 import json
+import math
+import subprocess
 import sys
 import tomllib
 
@@ -42,6 +44,17 @@ def tune(out, code, *options, status=0, arguments=("{x}",)):
         ),
         ("val loss", ["\x1b[1mval loss\x1b[0m 2 train loss 1", "val loss: tensor(1.5)"], [(0, 2), (1, 1.5)]),
         (
+            "loss",
+            [f"Epoch {k}: {share}%|##| 9it/s, loss={100 - share + k}" for k in (1, 2) for share in (10, 100)],
+            [(1, 1), (2, 2)],
+        ),
+        (
+            "loss",
+            ["epoch 3 loss 1,750.5 (best epoch 1)", "sec per epoch: 30", "epoch 4 loss 2 (best epoch 1)"],
+            [(3, 1750.5), (4, 2)],
+        ),
+        ("loss", ["{'loss': 3, 'epoch': 0.25}", "{'loss': 2, 'epoch': 0.5}"], [(0, 3), (1, 2)]),
+        (
             None,
             ["epoch 3 loss 0.2", "step 4/10: 0.1", '{"step": 5, "loss": 2}', "saved 2 files"],
             [(3, 0.2), (4, 0.1), (5, 2)],
@@ -49,7 +62,39 @@ def tune(out, code, *options, status=0, arguments=("{x}",)):
     ],
 )
 def test_the_usual_log_styles_are_read(metric, lines, expected):
-    assert list(filter(None, map(Curve(metric).read, lines))) == expected
+    curve = Curve(metric)
+    assert [point for line in lines for point in curve.read(line)] + curve.finish() == expected
+
+
+def test_null_is_a_run_that_diverged():
+    assert math.isnan(Curve("loss").read('{"epoch": 2, "loss": null}')[0][1])
+
+
+@pytest.mark.parametrize("lines", [["train loss 1", "val loss 2"], ["loss 1,75"], ["loss 1 loss 2"]])
+def test_a_metric_that_could_be_several_values_is_refused(lines):
+    with pytest.raises(tuner.InputError, match=r"more than one|comma"):
+        list(map(Curve("loss").read, lines))
+
+
+def test_a_new_parameter_does_not_excuse_another_metric(tmp_path):
+    def run(metric, *options, status=0):
+        flags = ["--param", "x=0:1", "--metric", metric, "--trials", 2, "--out", tmp_path, *options]
+        return cli(
+            "optimize", *flags, "--", "echo", "loss={x}", "acc=7", *["{y}"] * bool(options), status=status
+        )
+
+    run("loss")
+    assert "read for acc" in run("acc", "--param", "y=0:1", "--old-value", "y=0.5", status=2).stderr
+    run("loss", "--param", "y=0:1", "--old-value", "y=0.5")
+
+
+def test_logs_of_another_storage_are_not_overwritten_unsaid(tmp_path):
+    def warns(name):
+        flags = ["--param", "x=0:1", "--trials", 1, "--out", tmp_path, "--storage", tmp_path / name]
+        return "overwrites" in cli("optimize", *flags, "--", "echo", "{x}").stderr
+
+    assert [warns(name) for name in ("a.db", "a.db", "b.db")] == [False, False, True]
+    assert "Logs of trial 0" in cli("show", tmp_path / "b.db").stdout
 
 
 def test_an_ambiguous_line_stops_the_run_and_names_the_flag(tmp_path):
@@ -143,3 +188,26 @@ def test_a_command_gets_its_own_copy_of_the_template(tmp_path):
     code = "import json, sys; print(json.load(open(sys.argv[1]))['x'])"
     trials, _ = tune(tmp_path, code, "--template", tmp_path / "c.json", "--trials", 2, arguments=["{config}"])
     assert [trial.value for trial in trials] == [trial.params["x"] for trial in trials]
+
+
+def written(tmp_path, name, text, values, inactive=()):
+    (tmp_path / name).write_text(text)
+    (tmp_path / "trial").mkdir(exist_ok=True)
+    return Template(tmp_path / name).write(tmp_path / "trial", values, inactive).read_text()
+
+
+def test_a_placeholder_may_be_part_of_a_longer_text(tmp_path):
+    values = {"kind": "sgd", "folder": "/my runs/0", "rate": 1e-5}
+    text = "a: run-{kind}\nb: {folder}/model\nc: ${kind}\nd: {rate: {rate}, k: [{kind}]}\n"
+    expected = {"a": "run-sgd", "b": "/my runs/0/model", "c": "${kind}", "d": {"rate": 1e-5, "k": ["sgd"]}}
+    assert yaml.safe_load(written(tmp_path, "c.yaml", text, values)) == expected
+    assert ast.literal_eval(written(tmp_path, "c.py", r'r"\d+_{kind}"', values)) == r"\d+_sgd"
+    for odd in ("sgd", '"$(echo no)` \\'):
+        script = written(tmp_path, "c.sh", 'kind=own; printf %s "${kind}/{kind}"', {"kind": odd})
+        assert subprocess.check_output(["sh", "-c", script], text=True) == f"own/{odd}"
+
+
+@pytest.mark.parametrize("text", ["a: run-{odd}", "a: {x: {odd}, y: {gone}}", r'a: "\t{odd}"'])
+def test_a_template_that_cannot_be_filled_safely_is_refused(tmp_path, text):
+    with pytest.raises(tuner.InputError, match=r"c\.yaml"):
+        written(tmp_path, "c.yaml", text, {"odd": "a: b"}, ["gone"])

@@ -1,6 +1,7 @@
 """An honest best, against the objective's known true values."""
 
 import numpy as np
+import optuna
 import pytest
 
 import tuner
@@ -39,3 +40,30 @@ def test_a_noisy_study_resumes_and_confirms_anew(tmp_path):
         result = tuner.optimize(objective, n_trials=n_trials, **options)
         assert all(trial.params == result.best_params for trial in result.trials[-3:])
         assert result.best_value == pytest.approx(np.mean([trial.value for trial in result.trials[-3:]]))
+
+
+def test_no_repeat_is_pruned_or_left_out_for_breaking_a_constraint():
+    def objective(params, trial):
+        value = np.random.default_rng(trial.number).normal()
+        trial.report(value, 0)
+        if trial.should_prune():
+            raise optuna.TrialPruned
+        return {"value": value, "constraints": [value]}
+
+    with pytest.warns(UserWarning, match="broke a constraint in"):
+        result = tuner.optimize(objective, SPACE, "random", 100, seed=0, noisy=True, pruner="median")
+    values = [np.random.default_rng(number).normal() for number in range(90, 100)]
+    assert result.best_value == pytest.approx(np.mean(values))
+
+
+def test_a_few_more_trials_add_to_the_repeats_unless_a_point_is_asked_for(tmp_path):
+    def run(n_trials, noisy_too=True, **options):
+        options |= {"seed": 0, "noisy": noisy_too, "storage": tmp_path / "s.db"}
+        return tuner.optimize(noisy(0), SPACE, "random", n_trials, **options)
+
+    run(20)
+    result = run(21)
+    assert result.best_value == pytest.approx(np.mean([trial.value for trial in result.trials[17:]]))
+    assert run(25, starting_points=[{"x": 0.3, "y": 0.6}]).trials[21].params == {"x": 0.3, "y": 0.6}
+    with pytest.warns(UserWarning, match="lucky"):
+        run(26, noisy_too=False)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import json
 import math
 import sqlite3
@@ -17,9 +18,13 @@ import tuner
 from benchmarks.postgres_server import drop_connections
 from tests.helpers import cli, eventually
 from tests.processes import ends
+from tuner.engine.ledger import Ledger
+from tuner.engine.proposals import Proposer
 from tuner.engine.study import Search, Task, run_study
+from tuner.optimizers import resolve
 from tuner.report.dashboard import dashboard_server
 from tuner.space import Space
+from tuner.store import Identity, open_store
 from tuner.store import postgres as postgres_store
 from tuner.store.browsing import load_studies
 
@@ -268,3 +273,20 @@ def test_an_address_that_cannot_be_honoured_makes_no_file(address, tmp_path, mon
     with pytest.raises(tuner.InputError):
         search(address, 1)
     assert not list(tmp_path.iterdir())
+
+
+def test_runs_that_open_together_with_one_seed_propose_other_points(tmp_path):
+    space, path = Space({"x": tuner.Float(0, 1), "y": tuner.Float(0, 1)}), tmp_path / "study.db"
+    identity = Identity("study", space, ["minimize"], {}, 0)
+    runs = [
+        Ledger(open_store(path, identity), Proposer(resolve("auto"), space, ["minimize"], []), 0)
+        for _ in range(2)
+    ]
+    points = []
+    for run in runs * 4:
+        run.catch_up()
+        points.append(run.begin([], 8).params)
+    for run in runs:
+        run.store.close()
+    distances = [math.dist(a.values(), b.values()) for a, b in itertools.combinations(points, 2)]
+    assert min(distances) > 0.02

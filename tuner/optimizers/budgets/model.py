@@ -67,10 +67,12 @@ class BudgetModel:
             return self._first_new(self._design.random(1)) if model is None else self._new_point(model)
 
     def finalist(self) -> Climber | None:
-        """The point to take straight to the top."""
+        """The point to take straight to the top: a rung's best, since a model of few results may be far off there."""
+        ladder = self._ladder
         with self._threads.limit(limits=1):
-            model, rivals = self._model([]), self._rivals(range(self._ladder.top))
-            return self._most_promising(model, rivals) if model and rivals else self._ladder.leader()
+            model = self._model([]) if ladder.has_a_full_result else None
+            rivals = [each for rung in range(ladder.top) for each in ladder.waiting(rung)[:1]]
+            return self._most_promising(model, rivals) if model and rivals else ladder.leader()
 
     def _rivals(self, rungs: Sequence[int]) -> list[Climber]:
         rivals = []
