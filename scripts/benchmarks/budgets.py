@@ -132,7 +132,7 @@ LEARNERS = HELD_OUT | DEVELOPMENT
 def _suggested(trial: optuna.Trial, space: dict[str, Any]) -> Params:
     for name, axis in space.items():
         if isinstance(axis, Choice):
-            trial.suggest_categorical(name, axis.values)
+            trial.suggest_categorical(name, list[Any](axis.values))
         elif all(trial.params[parent] == value for parent, value in (axis.when or {}).items()):
             suggest = trial.suggest_int if isinstance(axis, Int) else trial.suggest_float
             suggest(name, axis.low, axis.high, log=axis.log)

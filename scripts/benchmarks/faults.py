@@ -96,7 +96,12 @@ class Run:
         try:
             signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it ignored
             self._tear_when_told()
-            options = {"n_jobs": n_jobs, "storage": target.storage, "out": target.out, "callbacks": [report]}
+            options: dict[str, Any] = {
+                "n_jobs": n_jobs,
+                "storage": target.storage,
+                "out": target.out,
+                "callbacks": [report],
+            }
             tuner.optimize(objective, target.space, "random", budget, **options)
         except KeyboardInterrupt:
             status = 130
@@ -115,7 +120,7 @@ class Run:
                 _kill_all(psutil.Process())
             return write(handle, data)
 
-        os.write = torn  # type: ignore[assignment]
+        os.write = torn
 
     def has_ended(self) -> bool:
         if self.status is None and (waited := os.waitpid(self.pid, os.WNOHANG))[0]:

@@ -42,7 +42,7 @@ def external_objective(
             n_objectives,
             prunes,
             metric,
-            template and Template(template),
+            Template(template) if template else None,
         )
     except InputError:
         raise
