@@ -6,7 +6,6 @@ import sqlite3
 import time
 import warnings
 from contextlib import closing, suppress
-from functools import partial
 from pathlib import Path
 
 from optuna.storages import RDBStorage
@@ -83,7 +82,10 @@ class Sqlite(Database):
         return connection
 
     def for_optuna(self) -> RDBStorage:
-        connect = partial(sqlite3.connect, self._uri(create=False), uri=True, timeout=self._timeout)
+        def connect() -> sqlite3.Connection:
+            # The address is chosen each time, since a run may have begun to write meanwhile.
+            return sqlite3.connect(self._uri(create=False), uri=True, timeout=self._timeout)
+
         return RDBStorage("sqlite://", {"creator": connect, "poolclass": NullPool}, skip_table_creation=True)
 
     def _begin(self, write: bool) -> None:

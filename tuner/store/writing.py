@@ -33,7 +33,9 @@ class Writer:
         self._run = database.run
 
     def add_study(self, name: str, directions: list[str], attributes: dict[str, Any]) -> int:
-        added = self._run("INSERT INTO studies (study_name) VALUES (:name) RETURNING study_id", name=name)
+        # Here and for trials, the ID is looked up, since RETURNING needs SQLite 3.35.
+        self._run("INSERT INTO studies (study_name) VALUES (:name)", name=name)
+        added = self._run("SELECT study_id FROM studies WHERE study_name = :name", name=name)
         study = int(added.scalar_one())
         self._run(
             "INSERT INTO study_directions (direction, study_id, objective) VALUES (:direction, :study, :index)",
@@ -61,12 +63,18 @@ class Writer:
         )
 
     def add_trial(self, study: int, number: int, draft: Trial, owner: int | None) -> int:
-        trial = self._run(
+        self._run(
             "INSERT INTO trials (number, study_id, state, datetime_start) "
-            "VALUES (:number, :study, 'RUNNING', :now) RETURNING trial_id",
+            "VALUES (:number, :study, 'RUNNING', :now)",
             number=number,
             study=study,
             now=_now(),
+        )
+        trial = self._run(
+            "SELECT trial_id FROM trials WHERE study_id = :study AND number = :number "
+            "ORDER BY trial_id DESC LIMIT 1",
+            number=number,
+            study=study,
         ).scalar_one()
         self._begin(trial, draft, owner)
         return int(trial)

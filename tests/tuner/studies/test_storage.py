@@ -13,6 +13,7 @@ import pytest
 import tuner
 from tests.helpers import cli, refused, run
 from tuner.files.atomic import replacing
+from tuner.store.sqlite import Sqlite
 
 LINE = {"x": tuner.Float(0, 1)}
 FIXTURE = Path(__file__).parents[2] / "fixtures/study-v1.db"
@@ -136,6 +137,18 @@ def test_a_read_only_folder_is_named_and_can_still_be_shown(tmp_path):
             )
     finally:
         tmp_path.chmod(0o755)
+
+
+def test_a_reader_that_may_not_write_sees_a_run_that_begins_later(tmp_path, monkeypatch):
+    study(path := tmp_path / "study.db")
+    with monkeypatch.context() as read_only:
+        read_only.setattr(os, "access", lambda path, mode: mode != os.W_OK)
+        with closing(Sqlite(path, create=False)) as database:
+            reader = optuna.load_study(study_name="study", storage=database.for_optuna())
+    seen = []
+    watch = [lambda trial: seen.append(len(reader.trials))]
+    tuner.optimize(lambda p: p["x"], LINE, "random", 4, storage=path, callbacks=watch)
+    assert seen == [4]
 
 
 def test_a_failed_write_leaves_the_earlier_file(tmp_path):
