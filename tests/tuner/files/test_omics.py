@@ -1,8 +1,11 @@
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse
 
+from tests.helpers import refused
 from tuner import errors
 from tuner.errors import InputError
 from tuner.files.dataset import read_dataset
@@ -136,3 +139,13 @@ def test_refusals_come_before_the_data(tmp_path, monkeypatch):
     monkeypatch.setattr(errors.checks, "find_spec", lambda module: None)
     with pytest.raises(InputError, match=r"\[omics\]"):
         read_dataset([path])
+
+
+def test_a_library_that_fails_to_load_is_not_blamed_on_the_file(tmp_path, monkeypatch):
+    (tmp_path / "mudata.py").write_text("raise TypeError('a clash of versions')")
+    (tmp_path / "a.h5mu").write_bytes(b"")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "mudata")
+    assert "fails to load (a clash of versions)" in refused(
+        "fit", tmp_path / "a.h5mu", "--out", tmp_path / "out"
+    )

@@ -140,8 +140,8 @@ def test_sas_data_sets_and_their_catalog(tmp_path, monkeypatch):
     (tmp_path / "formats.sas7bcat").write_bytes(b"damaged")
     with pytest.raises(InputError, match="not a readable catalog"):
         complete(tmp_path, "a.sas7bdat")
-    # No library writes catalogs.
-    catalog = SimpleNamespace(value_labels={"SEXF": SEX})
+    # No library writes catalogs. From 1.3.8 on, pyreadstat ends their keys with a dot.
+    catalog = SimpleNamespace(value_labels={"SEXF.": SEX})
     monkeypatch.setattr(pyreadstat, "read_sas7bcat", lambda path, encoding: (None, catalog))
     complete(tmp_path, "a.sas7bdat")
     assert pyreadstat.read_xport(tmp_path / "out/a.xpt")[0]["sex"].tolist() == [1, 2, 1, 1, 2, 2]

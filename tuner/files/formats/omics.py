@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -33,9 +34,7 @@ class _Modality:
 
 
 def read_h5ad(path: Path, name: str, options: ReadOptions) -> list[Sheet]:
-    require("anndata", f"{path}: reading AnnData files", extra="omics")
-    import anndata
-
+    anndata = _library("anndata", f"{path}: reading AnnData files")
     with _reading(path):
         compression = check_hdf5(path)
         data = anndata.read_h5ad(path)
@@ -54,10 +53,8 @@ def read_h5ad(path: Path, name: str, options: ReadOptions) -> list[Sheet]:
 
 
 def read_h5mu(path: Path, name: str, options: ReadOptions) -> list[Sheet]:
-    require("mudata", f"{path}: reading MuData files", extra="omics")
+    mudata = _library("mudata", f"{path}: reading MuData files")
     with _reading(path):
-        import mudata
-
         compression = check_hdf5(path)
         whole = mudata.read_h5mu(path)
         if whole.axis == 1:
@@ -81,6 +78,17 @@ def read_h5mu(path: Path, name: str, options: ReadOptions) -> list[Sheet]:
         sheet.write_native = write
     sheets[0].notices += [f"modality {key!r} is passed through: {why}" for key, why in reasons.items() if why]
     return sheets
+
+
+def _library(name: str, purpose: str) -> Any:
+    require(name, purpose, extra="omics")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return import_module(name)
+    except Exception as error:  # versions that do not fit together fail in many ways
+        raise InputError(
+            f'{purpose} needs {name}, which fails to load ({one_line(error)}); run pip install ".[omics]" again'
+        ) from None
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """AnnData and MuData objects with more samples, whose annotations are missing rather than made up."""
 
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,9 @@ def with_modalities(whole: Any, changed: dict[str, Any]) -> Any:
     """A copy with these modalities in place of its own."""
     import mudata
 
-    with mudata.set_options(pull_on_update=False):
+    # From 0.4 on, mudata has no such option, and leaves the modalities' columns where they are.
+    set_options = getattr(mudata, "set_options", None)
+    with set_options(pull_on_update=False) if set_options else nullcontext():
         modalities = {
             name: changed[name] if name in changed else data.copy() for name, data in whole.mod.items()
         }

@@ -118,7 +118,7 @@ def _catalog_labels(catalog: Path, meta: Any, encoding: str | None) -> dict[str,
         raise InputError(
             f"{catalog}: not a readable catalog ({one_line(error)}); move it away to go on without value labels"
         ) from None
-    sets = {name.upper(): labels for name, labels in content.value_labels.items()}
+    sets = {name.upper().rstrip("."): labels for name, labels in content.value_labels.items()}
     formats = {
         name: (form or "").upper().rstrip("0123456789.")
         for name, form in meta.original_variable_types.items()
