@@ -3,6 +3,7 @@
 import shutil
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -26,7 +27,21 @@ def write_draws(dataset: Dataset, draws: Iterable[Frames], numbers: set[tuple[st
         for number, views in enumerate(draws, 1):
             write_completed(dataset, views, out / DRAWS_FOLDER / str(number))
             stream_frame(file, _stacked(dataset, views, number, numbers), missing="NA", header=False)
-    # An earlier run's further draws would pass for this one's.
+    _remove_after(number, out)
+
+
+def remove_draws(out: Path) -> None:
+    """An earlier run's would pass for those of a run without any. A file of the user's with that name stays."""
+    with suppress(FileNotFoundError, IsADirectoryError):
+        with (out / LONG_FILE).open("rb") as file:
+            is_ours = b".imp" in file.read(8)
+        if is_ours:
+            _remove_after(0, out)
+            (out / LONG_FILE).unlink()
+
+
+def _remove_after(number: int, out: Path) -> None:
+    """An earlier run's further draws would pass for this one's."""
     while (stale := out / DRAWS_FOLDER / str(number := number + 1)).is_dir():
         shutil.rmtree(stale)
 

@@ -35,7 +35,7 @@ from tuner.report.pictures import before_and_after
 from tuner.runtime.progress import showing_progress, tracked
 from tuner.runtime.system import return_freed_memory
 from tuner.store.browsing import STUDY_FILE
-from tuner.workflows.draws import DRAWS_FOLDER, LONG_FILE, write_draws
+from tuner.workflows.draws import DRAWS_FOLDER, LONG_FILE, remove_draws, write_draws
 from tuner.workflows.selections import colour_column, modelled_names
 
 MODEL_FILE = "model.npz"
@@ -128,6 +128,8 @@ def fit_files(
         decode = partial(fit.model.decode, dataset.views, forecast, rounding="draw")
         write_draws(dataset, map(decode, chain(shown, drawn)), numbers, out)
         del decode
+    else:
+        remove_draws(out)
     write_text(out / SUMMARY_FILE, json.dumps(summary, indent=2) + "\n")
     del fit, forecast, shifts, drawn, shown  # makes room for Matplotlib
     from tuner.report.page import write_report

@@ -20,7 +20,7 @@ from tuner.multiview.draws.shifting import Shifts
 from tuner.multiview.saving import load_model
 from tuner.runtime.progress import showing_progress
 from tuner.views import Frames, find_views, in_places, match_columns
-from tuner.workflows.draws import write_draws
+from tuner.workflows.draws import remove_draws, write_draws
 from tuner.workflows.fit import MODEL_FILE, Filling, Say, check_output, write_filled
 
 _LAYOUT_OPTIONS = ["header", "separator", "encoding", "sheet", "transpose", "samples"]
@@ -66,6 +66,8 @@ def predict_files(
             if not column.levels
         }
         write_draws(dataset, (in_their_files(each, "draw") for each in drawn), numbers, out)
+    else:
+        remove_draws(out)
     return {"samples": len(data.values), "completed": written, "warnings": warnings}
 
 

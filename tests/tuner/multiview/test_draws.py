@@ -120,6 +120,11 @@ def test_new_samples_get_draws_too(tmp_path):
     assert (
         long.loc[0, "sick"].isna().all() and long.loc[1:].notna().all(axis=None) and long.shape == (120, 16)
     )
+    cli("predict", tmp_path / "fit", paths[0], "--out", tmp_path / "new")
+    assert not (tmp_path / "new/draws.csv").exists() and not (tmp_path / "new/draws/1").exists()
+    (tmp_path / "new/draws.csv").write_text("lottery,numbers")
+    cli("predict", tmp_path / "fit", paths[0], "--out", tmp_path / "new")
+    assert (tmp_path / "new/draws.csv").read_text() == "lottery,numbers"
 
 
 def test_pooling_matches_coefficients_by_name():
