@@ -42,8 +42,8 @@ def bookkeeping(folder: Path) -> None:
     def milliseconds(last: int) -> float:
         return 1000 * (stamps[last - 1] - stamps[last - 201]) / 200
 
-    tuner.optimize(objective, SPACE, "random", 5000, seed=0, storage=folder / "ours.db")
-    early, late = milliseconds(500), milliseconds(5000)
+    tuner.optimize(objective, SPACE, "random", 10_000, seed=0, storage=folder / "ours.db")
+    early, late = milliseconds(500), milliseconds(10_000)
     stamps.clear()
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     study = optuna.create_study(
@@ -52,7 +52,7 @@ def bookkeeping(folder: Path) -> None:
     study.optimize(lambda trial: objective({name: trial.suggest_float(name, 0, 1) for name in SPACE}), 500)
     theirs = milliseconds(500)
     print(f"bookkeeping at trial 500: {early:.2f} ms, Optuna {theirs:.1f} ms, ratio {early / theirs:.2f}")
-    print(f"bookkeeping at trial 5,000: {late:.2f} ms, ratio to trial 500 {late / early:.2f}")
+    print(f"bookkeeping at trial 10,000: {late:.2f} ms, ratio to trial 500 {late / early:.2f}")
 
 
 def main() -> None:
