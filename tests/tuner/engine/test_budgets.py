@@ -229,3 +229,28 @@ def test_a_study_of_format_version_3_opens_and_resumes(tmp_path):
 def test_what_does_not_combine_is_refused(call, cause):
     with pytest.raises(InputError, match=cause):
         call()
+
+
+def _descent(params):
+    """Slow rates lie on a plateau, which misleads a model of few results."""
+    return 1 + 35 * (1 - params["rate"]) ** (2 * params["epochs"])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_short_study_ends_no_worse_than_it_was_at_a_smaller_budget(seed):
+    space = {"rate": tuner.Float(1e-3, 1, log=True), "epochs": tuner.Budget(1, 9)}
+    result = tuner.optimize(_descent, space, n_trials=12, seed=seed)
+    assert result.best_value <= min(trial.value for trial in result.trials if trial.params["epochs"] == 3)
+
+
+def test_an_optuna_callback_sees_the_best_at_the_full_budget():
+    seen = []
+
+    def callback(study, trial):
+        seen.append(study.best_params["epochs"])
+        study.set_user_attr("last", trial.number)
+
+    space = {"x": tuner.Float(0, 1), "epochs": tuner.Budget(1, 9)}
+    with pytest.warns(UserWarning, match="is not stored"):
+        tuner.optimize(lambda p: p["x"] + p["epochs"], space, n_trials=12, seed=0, callbacks=[callback])
+    assert seen[-1] == 9
