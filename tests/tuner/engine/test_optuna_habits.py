@@ -123,9 +123,9 @@ def test_a_running_trial_is_in_the_store(tmp_path, options):
     )
     run.start()
     try:
-        (live,) = eventually(
-            lambda: [each for each in stored(tmp_path / "s.db").trials if each.intermediate_values]
-        )
+        eventually(lambda: any(each.intermediate_values for each in stored(tmp_path / "s.db").trials))
+        # Read anew: Optuna takes parameters and steps in separate queries, which a write can come between.
+        live = stored(tmp_path / "s.db").trials[1]
     finally:
         (tmp_path / "seen").touch()
         run.join()
