@@ -24,9 +24,8 @@ class ConfirmingProposer(Proposer):
         self._first_confirmation = n_trials - n_confirmations
         self._first_repeat = self._first_confirmation - math.floor(_SHARE * n_trials)
         self._winner: Params | None = None
-        self._round = (
-            n_trials  # the study's length when its winner was chosen, which marks that one's repeats
-        )
+        # The study's length when its winner was chosen, which marks that one's repeats.
+        self._round = n_trials
         if isinstance(self._optimizer, Auto):
             self._optimizer.noisy_trials = self._first_repeat
 

@@ -85,6 +85,10 @@ class PromotingProposer(Proposer):
         return replace(trial, params=params, ranges=self._others, marks=marks)
 
     @property
+    def _is_ending(self) -> bool:
+        return len(self._begun) >= self._first_finalist
+
+    @property
     def needs_every_result(self) -> bool:
         return super().needs_every_result or self.is_waiting or len(self._begun) == self._first_finalist
 
@@ -99,16 +103,15 @@ class PromotingProposer(Proposer):
         pending = [trial for trial in pending if self._in_space(trial) is not None]
         for trial in pending:
             self.note(trial)
-        is_ending = len(self._begun) >= self._first_finalist
-        if draft := self._next_start(pending, is_ending):
+        if draft := self._requested(pending):
             return draft
         points = [self._whole(self._others, trial) for trial in pending]
-        step = self._last_step(points) if is_ending else self._next_step(points)
+        step = self._last_step(points) if self._is_ending else self._next_step(points)
         if isinstance(step, Climber):
-            return self._promotion(step, ladder.top if is_ending else step.rung + 1)
+            return self._promotion(step, ladder.top if self._is_ending else step.rung + 1)
         if step is None:
             return self._after_the_last_point(pending)
-        return self._draft(step | {self._name: ladder.budgets[-1 if is_ending else 0]})
+        return self._draft(step | {self._name: ladder.budgets[-1 if self._is_ending else 0]})
 
     def _next_step(self, pending: list[Params]) -> Climber | Params | None:
         """A point to promote, or a new one."""
@@ -124,18 +127,11 @@ class PromotingProposer(Proposer):
         finalist = self._model.finalist() if self._model else self._ladder.leader()
         return finalist or self._next_point(self._others, pending)
 
-    def _next_start(self, pending: Sequence[Trial], is_ending: bool) -> Trial | None:
+    def _start_at(self, params: Params, pending: Sequence[Trial]) -> Trial | None:
         """A point that the user asked for runs at the full budget, unless it names another."""
-        while self._starts or self._designs:
-            if not self._starts:
-                self._starts = self._designs.pop(0)(self.told)
-                continue
-            given, full = self._starts.pop(0), {self._name: self._ladder.budgets[-1]}
-            if is_ending and (full | given)[self._name] != full[self._name]:
-                continue
-            if draft := self._start_at(full | given, pending):
-                return draft
-        return None
+        full = self._ladder.budgets[-1]
+        point = {self._name: full} | params
+        return None if self._is_ending and point[self._name] != full else super()._start_at(point, pending)
 
     def _next_point(self, space: Space, pending: list[Params]) -> Params | None:
         """Without its budget."""
